@@ -1,0 +1,1 @@
+"""Bundled studies, one TOML file each. Their histories are simulated."""

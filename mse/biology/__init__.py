@@ -1,0 +1,1 @@
+"""Life history, schedules at age and equilibria, shared by the truth and the assessments."""

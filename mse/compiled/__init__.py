@@ -1,0 +1,1 @@
+"""The one way that code is compiled, cached and called by address."""

@@ -1,0 +1,100 @@
+"""Lets one compiled optimiser or sampler call any model.
+
+numba compiles a function anew for each type of argument, and entering one that takes a function
+costs more than a small fit. So a model's log density is passed as a bare address, and its data, a
+NamedTuple of arrays and numbers, as the address of a table that describes them. The model's first
+line borrows the tuple back from that table.
+"""
+
+import struct
+from functools import cache
+from typing import Any, NamedTuple, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+_VECTOR = types.float64[::1]
+_DENSITY = types.float64(types.int64, _VECTOR, _VECTOR)
+
+
+@cache
+def _fields(tuple_class: type) -> tuple[tuple[Any, int], ...]:
+    """Each field's element type and number of dimensions, from its annotation."""
+    scalars = {float: (np.float64, 0), int: (np.int64, 0), bool: (np.int64, 0)}
+    hints = get_type_hints(tuple_class, include_extras=True).values()
+    return tuple(scalars.get(hint) or hint.__metadata__ for hint in hints)
+
+
+class Loan:
+    """A NamedTuple that compiled code can `borrow` from `address` for as long as this lives."""
+
+    def __init__(self, data: NamedTuple) -> None:
+        self._arrays = []
+        words: list[int] = []
+        for value, (dtype, dimensions) in zip(data, _fields(type(data)), strict=True):
+            if dimensions:
+                array = np.ascontiguousarray(value, dtype)
+                if array.ndim != dimensions:
+                    raise TypeError(f"a field of {type(data).__name__} has the wrong dimensions")
+                self._arrays.append(array)
+                words += (array.ctypes.data, *array.shape)
+            elif dtype is np.float64:
+                words += struct.unpack("q", struct.pack("d", value))
+            else:
+                words.append(int(value))
+        self._table = np.array(words, np.int64)
+        self.address = self._table.ctypes.data
+
+
+@intrinsic
+def borrow(_: Any, address: Any, tuple_class: Any) -> Any:
+    """`borrow(address, Data)` is the `Data` that a Loan put at that address."""
+    members = []
+    for dtype, dimensions in _fields(tuple_class.instance_class):
+        element = numba.from_dtype(dtype)
+        members.append(types.Array(element, dimensions, "C") if dimensions else element)
+    borrowed = types.BaseTuple.from_types(members, tuple_class.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        table = builder.inttoptr(arguments[0], word.as_pointer())
+        count = sum(1 + getattr(member, "ndim", 0) for member in members)
+        words = (builder.load(builder.gep(table, [word(i)])) for i in range(count))
+        values = []
+        for member in members:
+            if not isinstance(member, types.Array):
+                values.append(builder.bitcast(next(words), context.get_value_type(member)))
+                continue
+            array = context.make_array(member)(context, builder)
+            start = builder.inttoptr(next(words), array.data.type)
+            shape = [next(words) for _ in range(member.ndim)]
+            strides = [word(8)]
+            for extent in reversed(shape[1:]):
+                strides.insert(0, builder.mul(strides[0], extent))
+            context.populate_array(array, start, shape, strides, itemsize=8, meminfo=None)
+            values.append(array._getvalue())
+        return context.make_tuple(builder, borrowed, values)
+
+    return borrowed(types.int64, tuple_class), generate
+
+
+@cache
+def density_address(log_density: Any) -> int:
+    """Compile or load a kernel of (data address, values, gradient), and find its machine code."""
+    compiled = log_density.get_compile_result(_DENSITY)
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
+
+
+@intrinsic
+def call_density(_: Any, function: Any, data: Any, values: Any, gradient: Any) -> Any:
+    """Call the kernel at a `density_address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [value.type for value in arguments[1:]])
+        pointer = builder.inttoptr(arguments[0], function_type.as_pointer())
+        return builder.call(pointer, arguments[1:])
+
+    return types.float64(types.int64, *_DENSITY.args), generate

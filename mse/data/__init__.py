@@ -1,0 +1,1 @@
+"""Observations, and the one reader of the files that hold them."""

@@ -1,0 +1,90 @@
+"""What is known of a stock: the one form that real and simulated data both take."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mse.arrays import IntVector, Matrix, Vector
+from mse.errors import UnusableDataError, suggestion
+
+
+@dataclass(slots=True)
+class AgeComposition:
+    """Proportions at age from a fleet or a survey. The oldest age includes all older fish."""
+
+    name: str
+    """The index that was aged, or else a fleet or "fishery"."""
+    ages: IntVector
+    """Consecutive ages."""
+    proportions: Matrix
+    """By year and age. A row sums to 1, or is NaN in a year without a sample."""
+    sample_size: Vector
+    """By year; NaN where unknown."""
+
+
+@dataclass(slots=True)
+class Observations:
+    """Catches, indices and ages over consecutive years. NaN marks a missing value."""
+
+    years: IntVector
+    fleet_names: tuple[str, ...]
+    catch_by_fleet: Matrix
+    """By fleet and year. Only years before the first known catch may be missing."""
+    catch_sd: Matrix
+    """Log-scale standard deviations, by fleet and year; NaN where not given."""
+    index_names: tuple[str, ...]
+    indices: Matrix
+    """By index and year. Values are positive."""
+    index_sd: Matrix
+    """Log-scale standard deviations, by index and year; NaN where not given."""
+    index_in_numbers: tuple[bool, ...]
+    """Whether each index follows numbers of fish rather than weight."""
+    unit: str = ""
+    """The catch's unit, as the file gave it."""
+    catch_in_numbers: bool = False
+    compositions: tuple[AgeComposition, ...] = ()
+    tacs: dict[int, float] = field(default_factory=dict)
+    """TACs already set, by year. They may run past the last year of data."""
+    notes: tuple[str, ...] = ()
+    """What the reader left out or assumed, to be shown to the user."""
+
+    @property
+    def catch(self) -> Vector:
+        """Total catch by year."""
+        by_fleet = self.catch_by_fleet
+        return by_fleet[0] if len(by_fleet) == 1 else by_fleet.sum(axis=0)
+
+    def index(self, name: str | None = None) -> Vector:
+        """One index by year: the named one, or else the first of those observed most recently."""
+        if not self.index_names:
+            raise UnusableDataError("the data hold no index; add one")
+        if name is not None and name not in self.index_names:
+            raise UnusableDataError(
+                f"no index is named {name!r}. {suggestion(name, self.index_names)}"
+            )
+        if name is not None:
+            return self.indices[self.index_names.index(name)]
+        if len(self.index_names) == 1:
+            return self.indices[0]
+        last_seen = np.where(self.indices > 0, np.arange(len(self.years)), -1).max(axis=1)
+        return self.indices[last_seen.argmax()]
+
+    def through(self, year: int) -> "Observations":
+        """A copy that holds nothing observed after `year`."""
+        end = max(0, year - int(self.years[0]) + 1)
+        return replace(
+            self,
+            years=self.years[:end].copy(),
+            catch_by_fleet=self.catch_by_fleet[:, :end].copy(),
+            catch_sd=self.catch_sd[:, :end].copy(),
+            indices=self.indices[:, :end].copy(),
+            index_sd=self.index_sd[:, :end].copy(),
+            compositions=tuple(
+                replace(
+                    c,
+                    proportions=c.proportions[:end].copy(),
+                    sample_size=c.sample_size[:end].copy(),
+                )
+                for c in self.compositions
+            ),
+        )

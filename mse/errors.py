@@ -1,0 +1,25 @@
+"""The errors that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the mend."""
+
+
+class UnusableDataError(InputError):
+    """Data that are well formed, but that a model or a rule can do nothing with."""
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """Offer the nearest valid name, or else all of them.
+
+    >>> suggestion("stepness", ["steepness", "growth"])
+    "Did you mean 'steepness'?"
+    """
+    names = sorted(valid)
+    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

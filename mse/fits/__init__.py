@@ -1,0 +1,1 @@
+"""One assessment: running it, storing it and projecting it."""

@@ -1,0 +1,1 @@
+"""The closed loop: calendar, procedure and the yearly cycle."""

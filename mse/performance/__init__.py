@@ -1,0 +1,1 @@
+"""Metrics, strategy matrices and comparisons, computed from a store."""

@@ -1,0 +1,1 @@
+"""Stocks that can be fished year by year, many replicates at once."""

@@ -1,0 +1,12 @@
+"""Sizes past which input is refused, before anything is allocated. All are far above real use."""
+
+MAX_FILE_BYTES = 20_000_000
+MAX_YEARS = 1_000
+MAX_AGE = 300
+MAX_FLEETS = 100
+MAX_INDICES = 200
+MAX_REPLICATES = 10_000_000
+MAX_DRAWS = 5_000_000
+MAX_OPERATING_MODELS = 5_000
+MAX_PROCEDURES = 1_000
+MAX_OUTPUT_BYTES = 500_000_000_000

@@ -1,0 +1,28 @@
+"""Random streams, keyed by what they are for and never by who asks or when."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from mse.arrays import Array, Matrix
+
+
+@lru_cache(maxsize=4096)
+def _key(process: str) -> int:
+    return int.from_bytes(hashlib.sha256(process.encode()).digest()[:8], "little")
+
+
+def stream(seed: int, replicate: int, process: str) -> np.random.Generator:
+    """The generator of one named process in one replicate."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(int(replicate), _key(process)))
+    )
+
+
+def standard_normals(
+    seed: int, replicates: Iterable[int] | Array, process: str, size: int
+) -> Matrix:
+    """The first `size` standard normals of a process, one row for each replicate."""
+    return np.array([stream(seed, r, process).standard_normal(size) for r in replicates])

@@ -1,0 +1,1 @@
+"""The truth: life-history draws, conditioning, observation and implementation."""

@@ -1,0 +1,1 @@
+"""Stocks from the papers, one TOML file each."""

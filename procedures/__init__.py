@@ -1,0 +1,1 @@
+"""What a manager has: assessment models, inference, indicators and harvest rules."""

@@ -1,0 +1,1 @@
+"""The mode, SIR, Metropolis and NUTS, written once for any model."""

@@ -1,0 +1,1 @@
+"""The five assessment models."""
