@@ -1,7 +1,8 @@
 """The errors that users see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class UnusableDataError(InputError):
     """Data that are well formed, but that a model or a rule can do nothing with."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a table in front of any InputError's message."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

@@ -2,10 +2,10 @@
 
 import math
 
+from mse.biology.pella_tomlinson import pella_tomlinson_year
 from mse.compiled.kernels import inlined, inner
 
 DISCRETE, CONTINUOUS, PELLA_TOMLINSON, FLETCHER = range(4)
-SUBSTEPS = 16
 # The explicit steps turn negative far above K. A stock never falls below this share of itself.
 LEAST_SURVIVAL = 1e-6
 
@@ -51,27 +51,13 @@ def continuous_schaefer(depletion: float, r: float, f: float) -> tuple[float, fl
 
 
 @inner
-def pella_tomlinson(depletion: float, r: float, shape: float, f: float) -> tuple[float, float]:
-    """Depletion at the year's end and its mean, by semi-implicit steps (Porch 2001, equation 6).
-
-    Below shape 1 production is positive only if r is negative. So r is a magnitude that takes the
-    sign of shape − 1, and the gain and loss change places. At shape 1 there is no production.
-    """
-    step = 1.0 / SUBSTEPS
-    total = 0.0
-    for _ in range(SUBSTEPS):
-        crowding = depletion ** (shape - 1.0)
-        gain, loss = (1.0, crowding) if shape >= 1.0 else (crowding, 1.0)
-        depletion *= (1.0 + r * gain * step) / (1.0 + (r * loss + f) * step)
-        total += depletion
-    return depletion, total * step
-
-
-@inner
 def production_year(
     dynamics: int, depletion: float, r: float, shape: float, f: float, noise: float
 ) -> tuple[float, float, float]:
-    """Next depletion, the catch, and the biomass that an index sees, all as shares of K."""
+    """Next depletion, the catch, and the biomass that an index sees, all as shares of K.
+
+    For Pella-Tomlinson dynamics `r` is FMSY, which unlike the paper's r is finite at shape 1.
+    """
     if dynamics == DISCRETE:
         grown = max(1.0 + r * (1.0 - depletion), LEAST_SURVIVAL)
         taken = min(f, grown * (1.0 - LEAST_SURVIVAL))
@@ -83,7 +69,8 @@ def production_year(
     if dynamics == CONTINUOUS:
         end, mean = continuous_schaefer(depletion, r, f)
     else:
-        end, mean = pella_tomlinson(depletion, r, shape, f)
+        year = pella_tomlinson_year(depletion, r, shape, f)
+        end, mean = year.end, year.mean
     return end * noise, f * mean, mean
 
 
@@ -93,5 +80,5 @@ def production_msy(dynamics: int, r: float, shape: float) -> tuple[float, float,
     peak = depletion_at_msy(shape)
     if dynamics == FLETCHER:
         return 0.5 * r * peak, peak, math.log1p(0.5 * r)
-    f_msy = r * abs(1.0 - 1.0 / shape)
+    f_msy = r if dynamics == PELLA_TOMLINSON else 0.5 * r
     return f_msy * peak, peak, f_msy

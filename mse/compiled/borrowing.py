@@ -6,6 +6,7 @@ NamedTuple of arrays and numbers, as the address of a table that describes them.
 line borrows the tuple back from that table.
 """
 
+import itertools
 import struct
 from functools import cache
 from typing import Any, NamedTuple, get_type_hints
@@ -21,53 +22,61 @@ _DENSITY = types.float64(types.int64, _VECTOR, _VECTOR)
 
 
 @cache
-def _fields(tuple_class: type) -> tuple[tuple[Any, int], ...]:
-    """Each field's element type and number of dimensions, from its annotation."""
+def _fields(tuple_class: type) -> tuple[tuple[Any, int | None], ...]:
+    """Each field's element type and number of dimensions, or its class and None if it is nested."""
     scalars = {float: (np.float64, 0), int: (np.int64, 0), bool: (np.int64, 0)}
     hints = get_type_hints(tuple_class, include_extras=True).values()
-    return tuple(scalars.get(hint) or hint.__metadata__ for hint in hints)
+    return tuple(scalars.get(hint) or getattr(hint, "__metadata__", (hint, None)) for hint in hints)
 
 
 class Loan:
     """A NamedTuple that compiled code can `borrow` from `address` for as long as this lives."""
 
     def __init__(self, data: NamedTuple) -> None:
-        self._arrays = []
+        self._arrays: list[Any] = []
+        self._table = np.array(self._words(data), np.int64)
+        self.address = self._table.ctypes.data
+
+    def _words(self, data: NamedTuple) -> list[int]:
         words: list[int] = []
         for value, (dtype, dimensions) in zip(data, _fields(type(data)), strict=True):
-            if dimensions:
+            if dimensions is None:
+                words += self._words(value)
+            elif dimensions:
                 array = np.ascontiguousarray(value, dtype)
                 if array.ndim != dimensions:
                     raise TypeError(f"a field of {type(data).__name__} has the wrong dimensions")
                 self._arrays.append(array)
-                words += (array.ctypes.data, *array.shape)
+                words += (array.ctypes.data if array.size else 0, *array.shape)
             elif dtype is np.float64:
                 words += struct.unpack("q", struct.pack("d", value))
             else:
                 words.append(int(value))
-        self._table = np.array(words, np.int64)
-        self.address = self._table.ctypes.data
+        return words
+
+
+def _numba_type(dtype: Any, dimensions: int | None) -> Any:
+    if dimensions is None:
+        return types.BaseTuple.from_types([_numba_type(*field) for field in _fields(dtype)], dtype)
+    element = numba.from_dtype(dtype)
+    return types.Array(element, dimensions, "C") if dimensions else element
 
 
 @intrinsic
 def borrow(_: Any, address: Any, tuple_class: Any) -> Any:
     """`borrow(address, Data)` is the `Data` that a Loan put at that address."""
-    members = []
-    for dtype, dimensions in _fields(tuple_class.instance_class):
-        element = numba.from_dtype(dtype)
-        members.append(types.Array(element, dimensions, "C") if dimensions else element)
-    borrowed = types.BaseTuple.from_types(members, tuple_class.instance_class)
+    borrowed = _numba_type(tuple_class.instance_class, None)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = ir.IntType(64)
         table = builder.inttoptr(arguments[0], word.as_pointer())
-        count = sum(1 + getattr(member, "ndim", 0) for member in members)
-        words = (builder.load(builder.gep(table, [word(i)])) for i in range(count))
-        values = []
-        for member in members:
+        words = (builder.load(builder.gep(table, [word(i)])) for i in itertools.count())
+
+        def read(member: Any) -> Any:
+            if isinstance(member, types.BaseTuple):
+                return context.make_tuple(builder, member, [read(part) for part in member])
             if not isinstance(member, types.Array):
-                values.append(builder.bitcast(next(words), context.get_value_type(member)))
-                continue
+                return builder.bitcast(next(words), context.get_value_type(member))
             array = context.make_array(member)(context, builder)
             start = builder.inttoptr(next(words), array.data.type)
             shape = [next(words) for _ in range(member.ndim)]
@@ -75,8 +84,9 @@ def borrow(_: Any, address: Any, tuple_class: Any) -> Any:
             for extent in reversed(shape[1:]):
                 strides.insert(0, builder.mul(strides[0], extent))
             context.populate_array(array, start, shape, strides, itemsize=8, meminfo=None)
-            values.append(array._getvalue())
-        return context.make_tuple(builder, borrowed, values)
+            return array._getvalue()
+
+        return read(borrowed)
 
     return borrowed(types.int64, tuple_class), generate
 

@@ -88,3 +88,17 @@ class Observations:
                 for c in self.compositions
             ),
         )
+
+
+def recent_shares(by_fleet: Matrix, years: int = 3) -> Vector:
+    """Each fleet's share of the last years in which there was any fishing."""
+    fished = by_fleet[:, by_fleet.sum(axis=0) > 0][:, -years:].sum(axis=1)
+    return fished / fished.sum() if fished.any() else np.full(len(by_fleet), 1 / len(by_fleet))
+
+
+def total_catch_sd(data: Observations) -> Vector:
+    """The fleets' stated errors, averaged by catch; NaN where a fleet that fished states none."""
+    weighted = np.where(data.catch_by_fleet > 0, data.catch_by_fleet * data.catch_sd, 0.0).sum(
+        axis=0
+    )
+    return np.divide(weighted, data.catch, out=np.full(len(weighted), np.nan), where=weighted > 0)

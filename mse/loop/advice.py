@@ -1,0 +1,128 @@
+"""What passes between the stages of a procedure."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.data.observations import Observations
+
+TAC, FISHING_MORTALITY, EFFORT = range(3)
+ADVICE_KINDS = ("tac", "f", "effort")
+INTERVAL = (5.0, 95.0)
+"""The percentiles of every interval that is stored or shown."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Advice:
+    """A rule's result: exactly one of these. A rule may also return a plain number, for a TAC."""
+
+    tac: float | None = None
+    f: float | None = None
+    """An F applied directly, at the most selected age."""
+    effort: float | None = None
+    """A multiple of each fleet's F in the last historical year."""
+
+
+def kind_and_value(advice: Any) -> tuple[int, float]:
+    if not isinstance(advice, Advice):
+        return TAC, float(advice)
+    given = [
+        (kind, v) for kind, v in enumerate((advice.tac, advice.f, advice.effort)) if v is not None
+    ]
+    if len(given) != 1:
+        raise ValueError("Advice takes exactly one of tac, f and effort")
+    return given[0][0], float(given[0][1])
+
+
+class Outlook(ABC):
+    """The stock behind an estimate, as one or many draws."""
+
+    @abstractmethod
+    def quantities(self) -> Mapping[str, Array]:
+        """Draws of each of an Estimate's quantities, in the last year of data."""
+
+    @abstractmethod
+    def catch_at(self, f: float, relative: bool) -> Array:
+        """The catch in the year after the data, at an F or a multiple of each draw's FMSY."""
+
+    def percentile(self, draws: Array, percentile: float) -> Any:
+        """Along the first axis."""
+        return draws[0] if len(draws) == 1 else np.percentile(draws, percentile, axis=0)
+
+    def b_over_bmsy_after(self, years: Sequence[tuple[float, bool]]) -> Array:
+        """B/BMSY after years of (a catch or an F, whether it is an F), with no process error."""
+        raise ValueError("this rule projects the stock, so it needs an assessment model")
+
+
+class FittedOutlook(Outlook):
+    """An assessment model's, which can also look back and simulate."""
+
+    @abstractmethod
+    def trajectories(self) -> Mapping[str, Array]:
+        """The same quantities, by draw and year of data."""
+
+    @abstractmethod
+    def simulate(self, random: np.random.Generator) -> tuple[Observations, Mapping[str, Array]]:
+        """New data from one draw, and that draw's trajectories."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Estimate:
+    """A stock's status in the last year of data. Give what you have; ratios are filled in."""
+
+    biomass: float = math.nan
+    b0: float = math.nan
+    b_msy: float = math.nan
+    f: float = math.nan
+    f_msy: float = math.nan
+    msy: float = math.nan
+    depletion: float = math.nan
+    b_over_bmsy: float = math.nan
+    f_over_fmsy: float = math.nan
+    converged: bool = True
+    on_bound: tuple[str, ...] = ()
+    """The parameters that lie on a bound."""
+    message: str = ""
+    """Why it did not converge."""
+
+    _outlook: Outlook | None = field(default=None, repr=False)
+    _uncertainty: Callable[[], Outlook] | None = field(default=None, repr=False)
+    """For a mode: the outlook with its errors, which cost a Hessian."""
+    _percentile: float = field(default=50.0, repr=False)
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.depletion) and self.b0:
+            self.depletion = self.biomass / self.b0
+        if math.isnan(self.b_over_bmsy) and self.b_msy:
+            self.b_over_bmsy = self.biomass / self.b_msy
+        if math.isnan(self.f_over_fmsy) and self.f_msy:
+            self.f_over_fmsy = self.f / self.f_msy
+
+    def catch_at(self, *, f: float | None = None, f_over_fmsy: float | None = None) -> float:
+        """The catch that an F would take in the year after the data; F × biomass if unmodelled."""
+        rate = f if f_over_fmsy is None else f_over_fmsy
+        if rate is None or (f is not None and f_over_fmsy is not None):
+            raise TypeError("catch_at takes exactly one of f and f_over_fmsy")
+        if self._outlook is None:
+            return rate * self.biomass * (self.f_msy if f is None else 1.0)
+        catch = self._outlook.catch_at(rate, relative=f is None)
+        return float(self._outlook.percentile(catch, self._percentile))
+
+    def at_percentile(self, percentile: float) -> "Estimate":
+        """Each quantity, and `catch_at`, at a percentile (0 to 100) of its uncertainty."""
+        outlook = self._uncertainty() if self._uncertainty else self._outlook
+        if outlook is None:
+            return self
+        return summarise(outlook, percentile, converged=self.converged, on_bound=self.on_bound)
+
+
+def summarise(outlook: Outlook, percentile: float = 50.0, **fields: Any) -> Estimate:
+    """The estimate at one percentile of an outlook's draws."""
+    for name, draws in outlook.quantities().items():
+        fields[name] = float(outlook.percentile(draws, percentile))
+    return Estimate(**fields, _outlook=outlook, _percentile=percentile)

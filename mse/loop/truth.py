@@ -1,0 +1,75 @@
+"""What the closed loop asks of an operating model."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, Protocol
+
+from mse.arrays import Array, IntVector, Vector
+from mse.data.observations import Observations
+from mse.loop.advice import Estimate
+from mse.loop.calendar import Calendar
+from mse.schema import Table
+
+Basis = Literal["spawning", "exploitable"]
+"""The true biomass that an estimator's is compared with."""
+
+
+class Replicates(Protocol):
+    """A block of conditioned replicates. Rows count from 0 within it; years are calendar years."""
+
+    def history(self) -> Mapping[str, Array]:
+        """The store's history variables."""
+
+    def observations(self, row: int, through: int) -> Observations: ...
+
+    def truth(self, row: int, year: int) -> Estimate:
+        """What a faultless assessment of the data through `year` would say."""
+
+    def true_quantities(self, year: int, basis: Basis) -> Mapping[str, Vector]: ...
+
+    def fish(self, first: int, last: int, kind: IntVector, advice: Vector) -> None:
+        """Implement each replicate's advice in these years, and observe them."""
+
+    def projection(self, at_age: bool) -> Mapping[str, Array]:
+        """The store's projection variables, once every year has been fished."""
+
+
+class Layout(NamedTuple):
+    """The coordinates of an operating model's output."""
+
+    years: IntVector
+    unit: str
+    biomass_unit: str
+    fleets: tuple[str, ...]
+    indices: tuple[str, ...]
+    parameters: tuple[str, ...]
+    oldest_age: int
+
+
+class Preparation(NamedTuple):
+    """Work that all of a model's replicates share, and what to report of it."""
+
+    shared: Any = None
+    summary: Mapping[str, Any] = {}
+
+
+class OperatingModel(Protocol):
+    """Built as `Kind(table, files)`, and sent to workers."""
+
+    layout: Layout
+    data: Observations | None
+    """The real data behind it, if any."""
+    reference_points: str
+
+    def table(self) -> Table:
+        """Its keys, with presets and defaults filled in."""
+
+    def biology(self) -> Table | None:
+        """The central values that an estimator may assume."""
+
+    def check(self, calendar: Calendar) -> None: ...
+
+    def prepare(self, seed: int) -> Preparation: ...
+
+    def condition(
+        self, seed: int, replicates: IntVector, calendar: Calendar, shared: Any
+    ) -> Replicates: ...

@@ -1,0 +1,92 @@
+"""How far estimates were from the truth."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.arrays import Array
+from mse.loop.estimation import QUANTITIES
+from mse.loop.procedure import FitStatus
+
+MOST_REPLICATES = 10_000
+"""Medians need all their values at once. This many pin them down to about 1% of the spread."""
+
+_COLUMNS = (
+    "operating_model",
+    "procedure",
+    "test",
+    "year",
+    "quantity",
+    "median_relative_error",
+    "median_absolute_relative_error",
+    "coverage",
+    "wrong_kobe_quadrant",
+    "converged",
+    "fits",
+)
+_STATUS = [QUANTITIES.index(name) for name in ("b_over_bmsy", "f_over_fmsy")]
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def _median(values: Array) -> float:
+    return float(np.median(values)) if values.size else np.nan
+
+
+def _rows(
+    status: Array, estimate: Array, lower: Array, upper: Array, truth: Array
+) -> Iterator[tuple[Any, ...]]:
+    """By quantity, over the converged fits among those attempted."""
+    good = status == FitStatus.CONVERGED
+    estimate, lower, upper, truth = (values[good] for values in (estimate, lower, upper, truth))
+    placed = np.isfinite(estimate[:, _STATUS]).all(axis=1)
+    wrong = ((estimate[placed][:, _STATUS] > 1) != (truth[placed][:, _STATUS] > 1)).any(axis=1)
+    attempts = status > FitStatus.NO_FIT
+    for i, quantity in enumerate(QUANTITIES):
+        known = np.isfinite(estimate[:, i]) & (truth[:, i] > 0)
+        error = estimate[known, i] / truth[known, i] - 1
+        covered = ((lower[:, i] <= truth[:, i]) & (truth[:, i] <= upper[:, i]))[
+            known & np.isfinite(lower[:, i])
+        ]
+        yield (
+            quantity,
+            _median(error),
+            _median(np.abs(error)),
+            _mean(covered),
+            _mean(wrong),
+            _mean(good[attempts]),
+            int(attempts.sum()),
+        )
+
+
+def estimation_error(tests: dict[str, xr.Dataset], lag: int) -> pd.DataFrame:
+    """By the year that was estimated, and at the end: each fit's last year of data.
+
+    In the closed loop every estimate is of a last year of data, so "end" covers all the fits.
+    """
+    rows = []
+    for test, dataset in tests.items():
+        years = dataset.year.values - lag
+        for i, model in enumerate(dataset.operating_model.values):
+            for j, procedure in enumerate(dataset.procedure.values):
+                status = dataset.fit_status.variable[i, j, :MOST_REPLICATES].values
+                if not status.any():
+                    continue
+                names = ("estimate", "estimate_lower", "estimate_upper", "truth")
+                arrays = [
+                    status,
+                    *(dataset[name].variable[i, j, :MOST_REPLICATES].values for name in names),
+                ]
+                columns: dict[str, Any] = {"end": slice(None) if test == "closed_loop" else -1}
+                columns |= {str(years[k]): k for k in np.flatnonzero(status.any(axis=0))}
+                for year, column in columns.items():
+                    rows += [
+                        (model, procedure, test, year, *row)
+                        for row in _rows(*(a[:, column] for a in arrays))
+                    ]
+    return pd.DataFrame(rows, columns=list(_COLUMNS))

@@ -1,0 +1,241 @@
+"""A finished run or simulation test, and the tables that summarise it."""
+
+import json
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.errors import InputError
+from mse.loop.calendar import Calendar, Schedule
+from mse.performance import conditioning
+from mse.performance.averages import Averages, settled
+from mse.performance.comparison import compare
+from mse.performance.estimation_error import estimation_error
+from mse.performance.settings import PerformanceSettings
+from mse.performance.strategy import laid_out, strategy_matrices
+from mse.schema import Table
+from mse.storage.folders import Folder
+from mse.storage.formats import check_version
+from mse.storage.run_store import STORE, Progress
+from mse.storage.tables import csv_text
+from mse.studies.study import POOLED, Membership, reference_weights
+
+_TABLES = {
+    "run": (
+        "performance",
+        "comparison",
+        "differences",
+        "estimation_error",
+        "messages",
+        "conditioning",
+        "prior_shift",
+    ),
+    "simtest": ("estimation_error", "messages", "conditioning", "prior_shift"),
+}
+SUMMARY_FILES = (*(f"{name}.csv" for name in _TABLES["run"]), "strategy_matrix.csv", "report.html")
+
+
+class Results:
+    """The datasets are read lazily, and the tables are computed when first used."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        if not folder.exists(f"{STORE}/zarr.json"):
+            raise InputError(
+                f"{folder} holds no {STORE}; name the folder that `mse run` or `mse simtest` wrote"
+            )
+        self._attributes: dict[str, Any] = json.loads(folder.read(f"{STORE}/zarr.json")).get(
+            "attributes", {}
+        )
+        check_version(self._attributes, folder / STORE)
+        self.kind: str = str(self._attributes.get("format", "fisheries-mse run")).removeprefix(
+            "fisheries-mse "
+        )
+        """"run" or "simtest"."""
+        if not self._attributes.get("complete"):
+            raise InputError(
+                f"{folder} holds an unfinished run. Repeat its `mse {self.kind}` command to finish it."
+            )
+        self.study: Table = self._stored("study")
+        """The resolved study."""
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.study['name']!r} in {self._folder}>"
+
+    def _stored(self, attribute: str) -> Any:
+        return json.loads(self._attributes[attribute])
+
+    def _open(self, group: str, kind: str | None = None) -> xr.Dataset:
+        if kind not in (None, self.kind):
+            raise InputError(
+                f"{self._folder} holds the output of `mse {self.kind}`; this needs that of `mse {kind}`"
+            )
+        return xr.open_dataset(
+            self._folder / STORE, engine="zarr", group=group or None, consolidated=True, cache=False
+        )
+
+    @cached_property
+    def projection(self) -> xr.Dataset:
+        """By operating model, procedure, replicate and year."""
+        return self._open("", "run")
+
+    @cached_property
+    def history(self) -> xr.Dataset:
+        return self._open("history")
+
+    @cached_property
+    def estimates(self) -> dict[str, xr.Dataset]:
+        """Estimates beside the truth: "closed_loop" for a run, else "cross_test" and "self_test"."""
+        if self.kind == "run":
+            return {
+                "closed_loop": self._open("assessments").assign(
+                    fit_status=self.projection.fit_status
+                )
+            }
+        return {name: self._open(name) for name in ("cross_test", "self_test")}
+
+    @cached_property
+    def weights(self) -> dict[str, float]:
+        """Of the reference models. The others are robustness models."""
+        models = self.study["operating_models"]
+        return reference_weights(
+            {name: Membership(weight=m["weight"], role=m["role"]) for name, m in models.items()}
+        )
+
+    @cached_property
+    def _settings(self) -> PerformanceSettings:
+        return PerformanceSettings.model_validate(self.study["performance"])
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar(
+            Schedule.model_validate(self.study["schedule"]),
+            self._attributes["first_projection_year"],
+        )
+
+    @cached_property
+    def _averages(self) -> Averages:
+        return Averages(
+            self.projection, self.weights, self._settings, self._settings.columns(self._calendar)
+        )
+
+    @cached_property
+    def performance(self) -> pd.DataFrame:
+        """Each metric by operating model (and "pooled"), procedure and period, with its error."""
+        rows, procedures = [], self._stored("procedure_order")
+        for model, means in self._averages.means.items():
+            role = "reference" if model == POOLED or model in self.weights else "robustness"
+            metrics = {
+                key: settled(mean, 1) for key, mean in means.items() if isinstance(key, tuple)
+            }
+            for name in self.study["procedures"]:
+                i = procedures.index(name)
+                rows += [
+                    (model, role, name, *key, value[i], error[i])
+                    for key, (value, error) in metrics.items()
+                ]
+        return pd.DataFrame(
+            rows,
+            columns=[
+                "operating_model",
+                "role",
+                "procedure",
+                "period",
+                "metric",
+                "value",
+                "mc_error",
+            ],
+        )
+
+    @cached_property
+    def strategy_matrix(self) -> xr.Dataset:
+        """`probability` and `mc_error` by operating model (and "pooled"), measure, procedure and year."""
+        procedures, years = self._stored("procedure_order"), self.projection.year.values
+        each = [
+            strategy_matrices(means, procedures, years, "procedure")
+            for means in self._averages.means.values()
+        ]
+        models = xr.Variable("operating_model", np.array(self._averages.models, object))
+        return xr.concat(each, models).sel(procedure=list(self.study["procedures"]))
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Which procedures meet the objectives over the reference set, and which are dominated."""
+        return compare(self.performance, self._settings.objectives)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each pooled metric of one procedure less another's, with the error of that paired difference."""
+        names = np.array(self._stored("procedure_order"), object)
+        first, second = np.triu_indices(len(names), 1)
+        return (
+            pd.concat(
+                pd.DataFrame(
+                    {
+                        "period": period,
+                        "metric": metric,
+                        "procedure": names[first],
+                        "minus": names[second],
+                        "difference": values[first] - values[second],
+                        "mc_error": errors[first, second],
+                    }
+                )
+                for (period, metric), values, errors in self._averages.paired_errors()
+            )
+            .dropna(subset="difference")
+            .reset_index(drop=True)
+        )
+
+    @cached_property
+    def estimation_error(self) -> pd.DataFrame:
+        """Bias, error, coverage and convergence, by year and at the end."""
+        schedule = self._calendar.schedule
+        table = estimation_error(
+            self.estimates, schedule.data_lag + schedule.management_lag if self.kind == "run" else 0
+        )
+        basis = table.procedure.map(self._stored("compared_with")).astype(object)
+        return table.assign(true_biomass=basis.where(table.test != "self_test", "the model's own"))
+
+    @cached_property
+    def messages(self) -> pd.DataFrame:
+        """Why fits and rules failed, and which parameters lay on bounds, with counts."""
+        rows, blocks = [], self._open("progress").blocks.values
+        for model, by_procedure in zip(self.study["operating_models"], blocks, strict=True):
+            for procedure, entries in zip(
+                self._stored("procedure_order"), by_procedure, strict=True
+            ):
+                counts = sum(
+                    (Progress.parse(str(entry)).messages for entry in entries), Counter[str]()
+                )
+                rows += [
+                    (model, procedure, *item)
+                    for item in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+                ]
+        return pd.DataFrame(rows, columns=["operating_model", "procedure", "message", "count"])
+
+    @cached_property
+    def conditioning(self) -> pd.DataFrame:
+        """The shares of draws rejected, and the effective sample size where indices were fitted."""
+        return conditioning.rejections(self.history, self._stored("conditioning"))
+
+    @cached_property
+    def prior_shift(self) -> pd.DataFrame:
+        """Each uncertain key before and after conditioning."""
+        return conditioning.prior_shift(self.history)
+
+
+def open_results(folder: str | Path) -> Results:
+    """Open what `run` or `simtest` wrote. An unfinished store is refused."""
+    return Results(Folder(str(folder).rstrip("/\\").removesuffix(STORE) or "."))
+
+
+def write_tables(results: Results) -> None:
+    for name in _TABLES[results.kind]:
+        results._folder.write(f"{name}.csv", csv_text(getattr(results, name)))
+    if results.kind == "run":
+        results._folder.write("strategy_matrix.csv", csv_text(laid_out(results.strategy_matrix)))

@@ -1,0 +1,33 @@
+"""Kobe II strategy matrices: the probability of each target, by option and year."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.performance.averages import Mean
+from mse.performance.metrics import MEASURES
+
+
+def strategy_matrices(
+    means: Mapping[Any, Mean], options: Sequence[str], years: Any, axis: str
+) -> xr.Dataset:
+    dimensions = ("measure", axis, "year")
+    return xr.Dataset(
+        {
+            "probability": (dimensions, np.clip([means[name].value for name in MEASURES], 0, 1)),
+            "mc_error": (dimensions, [means[name].error for name in MEASURES]),
+        },
+        coords={"measure": list(MEASURES), axis: np.array(options, object), "year": years},
+    )
+
+
+def laid_out(matrices: xr.Dataset) -> pd.DataFrame:
+    """With a column for each year, as commissions print them. Errors follow as further rows."""
+    cells = matrices.to_dataarray("statistic")
+    rows = [name for name in cells.dims if name != "year"]
+    index = pd.MultiIndex.from_product([cells[name].values for name in rows], names=rows)
+    values = cells.transpose(*rows, "year").values.reshape(len(index), -1)
+    return pd.DataFrame(values, index, cells.year.values).reset_index()

@@ -1,0 +1,127 @@
+"""What operating models and fitted assessments have in common: a stock that can be fished."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Cube, Matrix, Vector
+
+Noise = Callable[[str], Matrix]
+"""Standard normals for a named process, by replicate and future year."""
+
+DEFAULT_MAX_F = 3.0
+
+
+class Record(NamedTuple):
+    """What has happened, by replicate and year. Biomass is that at the start of the year."""
+
+    ssb: Matrix
+    """One year longer than the rest."""
+    f: Matrix
+    """The highest F at any age, summed over fleets."""
+    capped: Array
+    fleet_f: Cube
+    catch: Cube
+    """By replicate, year and fleet."""
+
+
+class ReferencePoints(NamedTuple):
+    """By replicate and year, with a single column where they are fixed."""
+
+    ssb0: Matrix
+    ssb_msy: Matrix
+    f_msy: Matrix
+    msy: Matrix
+    exploitable0: Matrix
+    exploitable_msy: Matrix
+    on_bound: Array
+
+
+class Population(ABC):
+    """Replicates of a stock. Years are counted from 0, and advancing a year again overwrites it."""
+
+    reference: ReferencePoints
+    multiplier: Matrix
+    """Process error by replicate and year: on recruits, or on a production model's biomass."""
+    pattern: Matrix
+    """Each fleet's F when the total is 1, by replicate."""
+    shares: Matrix
+    """Each fleet's share of a TAC, by replicate."""
+
+    def __init__(self, replicates: int, years: int, fleets: int) -> None:
+        self.replicates, self.years, self.fleets = replicates, years, fleets
+        self.record = Record(
+            np.zeros((replicates, years + 1)),
+            np.zeros((replicates, years)),
+            np.zeros((replicates, years), bool),
+            np.zeros((replicates, years, fleets)),
+            np.zeros((replicates, years, fleets)),
+        )
+        self.multiplier = np.ones((replicates, years + 1))
+        self.pattern = self.shares = np.ones((replicates, fleets))
+
+    @abstractmethod
+    def _advance(self, first: int, targets: Cube, is_f: Array, max_f: Vector) -> None: ...
+
+    @abstractmethod
+    def abundance(self, first: int, end: int) -> Cube:
+        """What each index follows, by replicate, year and index."""
+
+    @abstractmethod
+    def exploitable(self, year: int) -> Vector:
+        """The stock open to fishing at the start of a year, in the catch's unit."""
+
+    @abstractmethod
+    def catch_at(self, year: int, f: Vector, rows: slice = slice(None)) -> Vector:
+        """The catch that an F would take in a year that has been reached. Nothing changes."""
+
+    def advance(self, first: int, targets: Cube, is_f: Any, max_f: Any = DEFAULT_MAX_F) -> None:
+        """Fish from year `first`, to catches or Fs by replicate, year and fleet."""
+        count = self.replicates
+        whole = np.empty((count, *targets.shape[1:]))
+        whole[:] = targets
+        if first + whole.shape[1] > self.years or whole.shape[2] != self.fleets:
+            raise IndexError("the targets do not fit the population's years and fleets")
+        self._advance(first, whole, np.full(count, is_f, bool), np.full(count, max_f, float))
+
+    def fish(self, first: int, totals: Matrix, is_f: Any, max_f: Any = DEFAULT_MAX_F) -> None:
+        """Advance under a total catch or F, by replicate and year, split among the fleets."""
+        split = np.where(np.reshape(is_f, (-1, 1)), self.pattern, self.shares)
+        self.advance(first, totals[:, :, None] * split[:, None, :], is_f, max_f)
+
+    def quantities(self, year: int, exploitable: bool = False) -> dict[str, Vector]:
+        """What an assessment estimates, in one year, with spawning or exploitable biomass."""
+        points, column = self.reference, min(year, self.reference.msy.shape[1] - 1)
+        biomass, b0, b_msy = self.record.ssb[:, year], points.ssb0, points.ssb_msy
+        if exploitable:
+            biomass, b0, b_msy = self.exploitable(year), points.exploitable0, points.exploitable_msy
+        b0, b_msy = b0[:, column], b_msy[:, column]
+        f, f_msy = self.record.f[:, year], points.f_msy[:, column]
+        return {
+            "biomass": biomass,
+            "b0": b0,
+            "b_msy": b_msy,
+            "f": f,
+            "f_msy": f_msy,
+            "msy": points.msy[:, column],
+            "depletion": biomass / b0,
+            "b_over_bmsy": biomass / b_msy,
+            "f_over_fmsy": f / f_msy,
+        }
+
+    def status(self, first: int, end: int) -> dict[str, Matrix]:
+        """The stock against its reference points, by replicate and year."""
+        ssb0, ssb_msy, f_msy = (
+            p if p.shape[1] == 1 else p[:, first:end] for p in self.reference[:3]
+        )
+        ssb, f = self.record.ssb[:, first:end].copy(), self.record.f[:, first:end].copy()
+        return {
+            "ssb": ssb,
+            "depletion": ssb / ssb0,
+            "ssb_over_ssbmsy": ssb / ssb_msy,
+            "f": f,
+            "f_over_fmsy": f / f_msy,
+            "catch": self.record.catch[:, first:end].sum(axis=2),
+        }

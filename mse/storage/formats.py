@@ -1,0 +1,39 @@
+"""Format versions, and the attributes that stamp all that is stored."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from mse.errors import InputError
+
+FORMAT_VERSION = 1
+"""Of runs, simulation tests, fits and the small files beside them."""
+
+_PACKAGES = ("fisheries-mse", "numpy", "numba", "scipy", "xarray", "zarr", "dask")
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+def check_version(attributes: Mapping[str, Any], place: object) -> None:
+    found = attributes.get("format_version", FORMAT_VERSION)
+    if not isinstance(found, int) or found > FORMAT_VERSION:
+        raise InputError(
+            f"{place} has format version {found}, but this release reads up to {FORMAT_VERSION}. "
+            "Upgrade fisheries-mse to open it."
+        )
+
+
+@contextmanager
+def quiet_zarr() -> Iterator[None]:
+    """zarr warns that consolidated metadata is outside its standard; xarray warns without it."""
+    from zarr.errors import ZarrUserWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZarrUserWarning)
+        yield

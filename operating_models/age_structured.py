@@ -1,0 +1,151 @@
+"""The age-structured operating model: life-history priors conditioned on a history."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import IntVector
+from mse.biology.draws import JointPrior
+from mse.biology.recruitment import ar1, mean_one
+from mse.data.reader import read_data
+from mse.distributions import Distribution, realise
+from mse.errors import InputError
+from mse.loop.calendar import Calendar
+from mse.loop.truth import Layout, Preparation
+from mse.schema import Table, merge, validate
+from mse.size_limits import MAX_AGE
+from mse.streams import standard_normals
+from mse.studies.stocks import COMMAND_SECTIONS, Files, life_history_keys, preset
+from operating_models import index_fitting
+from operating_models.changes import apply_changes, check_changes
+from operating_models.gears import Gears
+from operating_models.histories import Histories
+from operating_models.observer import Observer
+from operating_models.replicates import Replicates
+from operating_models.settings import AgeStructuredSettings
+
+
+def _over_preset(table: Table) -> Table:
+    if "preset" not in table:
+        return table
+    own = dict(table)
+    base = {
+        key: value
+        for key, value in preset(own.pop("preset")).items()
+        if key not in COMMAND_SECTIONS
+    }
+    if isinstance(history := own.get("history"), dict) and history.get("fit_indices"):
+        # Fitted indices take their errors from their residuals unless the user says otherwise.
+        base["index"] = {
+            k: v for k, v in base.get("index", {}).items() if k not in ("cv", "autocorrelation")
+        }
+    return merge(base, own)
+
+
+class AgeStructured:
+    def __init__(self, table: Table, files: Files) -> None:
+        self.settings = settings = validate(AgeStructuredSettings, _over_preset(table))
+        self.reference_points: str = settings.reference_points
+        names = settings.history.data
+        self.data = read_data(*map(files.path, names)) if names else None
+        if settings.history.fit_indices and not (self.data and self.data.index_names):
+            raise InputError(
+                "history.fit_indices: the data hold no index; add one, or remove the key"
+            )
+        self.prior = JointPrior(settings)
+        self.central = realise(settings, self.prior.central_values())
+        self.gears = gears = Gears(settings, self.data, round(self.central.max_age))
+        self.histories = Histories(self.prior, gears)
+        ages = self.central.ages(1)
+        if not self.central.schedules(ages).fecundity.any():
+            raise InputError("maturity: no fish up to max_age spawns; check maturity and weight")
+        oldest = settings.max_age
+        oldest = (
+            min(oldest.law.from_normal(7.0), MAX_AGE)
+            if isinstance(oldest, Distribution)
+            else oldest
+        )
+        self.layout = Layout(
+            years=gears.years,
+            unit=gears.unit,
+            biomass_unit=settings.weight_unit if gears.catch_in_numbers else gears.unit,
+            fleets=gears.fleets,
+            indices=gears.indices,
+            parameters=tuple(self.prior.names),
+            oldest_age=max(round(oldest), gears.oldest_sampled_age),
+        )
+
+    def table(self) -> Table:
+        return self.settings.table()
+
+    def biology(self) -> Table:
+        central, gears = self.central, self.gears
+
+        def table_of(curve: Any) -> Table:
+            return (
+                {}
+                if curve is None
+                else {"selectivity": curve if isinstance(curve, list) else curve.table()}
+            )
+
+        biology = life_history_keys(central.table())
+        del biology["correlations"], biology["constraints"]
+        biology["fleets"] = {
+            name: table_of(gears.fleet_selectivity(central, name)) for name in gears.fleets
+        }
+        biology["indices"] = {
+            name: table_of(gears.index_selectivity(central, name)) | {"timing": float(timing)}
+            for name, timing in zip(gears.indices, gears.index_timing, strict=True)
+        }
+        return biology
+
+    def check(self, calendar: Calendar) -> None:
+        check_changes(self.settings.changes, self.layout, calendar)
+
+    def prepare(self, seed: int) -> Preparation:
+        history = self.settings.history
+        if not history.fit_indices:
+            return Preparation()
+        return index_fitting.fit_pool(
+            self.histories, seed, history.particles, history.min_effective_size
+        )
+
+    def condition(
+        self, seed: int, replicates: IntVector, calendar: Calendar, shared: Any
+    ) -> Replicates:
+        histories, future = self.histories, calendar.schedule.years
+        if shared is None:
+            draws, rejections = histories.draw(seed, replicates)
+        else:
+            draws, rejections = index_fitting.draw_from_pool(histories, shared, seed, replicates)
+        values = self.prior.values(draws.normals)
+        stock = self.prior.realised(values)
+        population = histories.population(stock, draws, future)
+        sigma, rho = stock.recruitment.sigma, stock.recruitment.autocorrelation
+        normals = standard_normals(seed, replicates, "recruitment", future + 1)
+        deviations = ar1(normals, sigma, rho, histories.deviations(stock, draws)[:, -1])
+        population.multiplier[:, histories.years :] = mean_one(deviations, sigma)
+        histories.replay(stock, draws, population)
+        apply_changes(
+            population, stock.changes, self.layout, calendar, self.reference_points == "yearly"
+        )
+        observer = Observer(
+            settings=stock,
+            central=self.central,
+            gears=self.gears,
+            population=population,
+            calendar=calendar,
+            seed=seed,
+            replicates=replicates,
+            errors_from_residuals=stock.history.fit_indices,
+        )
+        drawn = {
+            "r0": population.stock.r0,
+            "draw": values,
+            "prior_draw": self.prior.values(rejections.first_normals),
+            "rejected_by_constraints": rejections.by_constraints,
+            "rejected_by_history": rejections.by_history,
+        }
+        return Replicates(
+            observer, calendar, {name: np.asarray(value) for name, value in drawn.items()}
+        )

@@ -1,0 +1,157 @@
+"""Changes in the future, and how they alter a population."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Array, IntVector, Vector
+from mse.errors import InputError, suggestion
+from mse.loop.calendar import Calendar
+from mse.loop.truth import Layout
+from mse.population.age_structured import AgeStructuredPopulation
+from mse.population.base import Population, ReferencePoints
+from mse.schema import Spec
+
+
+class Change(Spec):
+    kind: str
+    from_year: int = Field(1, ge=1)
+    """A projection year's number (1 is the first), or a calendar year."""
+    years: int | None = Field(None, ge=1)
+    """How long it lasts. By default to the end."""
+    ramp_years: int = Field(1, ge=1)
+    """Years over which it grows, in a straight line, to its full size."""
+
+    def strength(self, years: IntVector, calendar: Calendar) -> Vector:
+        """From 0 to 1, by year."""
+        elapsed = years - calendar.year_named(self.from_year) + 1
+        return np.clip(elapsed / self.ramp_years, 0, 1) * (elapsed <= (self.years or np.inf))
+
+
+class Scaling(Change):
+    """Scales recruitment, M, weight at age, or the catch beyond what is reported."""
+
+    kind: Literal["recruitment", "natural_mortality", "growth", "unreported_catch"]
+    multiplier: float = Field(gt=0)
+    """The factor at full size. For `unreported_catch`, 1.2 takes 20% more than is reported."""
+
+
+class SelectivityShift(Change):
+    """Moves selectivity along the ages. Indices keep theirs."""
+
+    kind: Literal["selectivity"]
+    shift: float
+    """In years of age. Negative values take younger fish."""
+    fleet: str | None = None
+    """By default every fleet."""
+
+
+class IndexEnds(Change):
+    """An index has no values from `from_year` on, or for `years` years."""
+
+    kind: Literal["index_ends"]
+    index: str | None = None
+    """By default every index."""
+
+
+CHANGE_KINDS: dict[str, type[Spec]] = {
+    "recruitment": Scaling,
+    "natural_mortality": Scaling,
+    "growth": Scaling,
+    "unreported_catch": Scaling,
+    "selectivity": SelectivityShift,
+    "index_ends": IndexEnds,
+}
+
+
+def check_changes(changes: Sequence[Any], layout: Layout, calendar: Calendar) -> None:
+    for number, change in enumerate(changes):
+        place = f"changes.{number}"
+        if not calendar.first_year <= calendar.year_named(change.from_year) <= calendar.last_year:
+            raise InputError(
+                f"{place}.from_year: {change.from_year} is outside the projection; give 1 to "
+                f"{calendar.schedule.years}, or {calendar.first_year} to {calendar.last_year}"
+            )
+        for key, names in (("fleet", layout.fleets), ("index", layout.indices)):
+            if (name := getattr(change, key, None)) not in (None, *names):
+                raise InputError(
+                    f"{place}.{key}: none is named {name!r}. {suggestion(str(name), names)}"
+                )
+        if not layout.oldest_age and change.kind not in ("unreported_catch", "index_ends"):
+            raise InputError(
+                f"{place}: a production model has no {change.kind.replace('_', ' ')} to change; "
+                "use an age-structured operating model"
+            )
+
+
+def scaling(changes: Sequence[Any], kind: str, years: IntVector, calendar: Calendar) -> Vector:
+    """The product of all multipliers of one kind, by year."""
+    factor = np.ones(len(years))
+    for change in changes:
+        if change.kind == kind:
+            factor *= 1 + (change.multiplier - 1) * change.strength(years, calendar)
+    return factor
+
+
+def _shifted(selectivity: Array, ages: IntVector, shift: float) -> Array:
+    """Selectivity by replicate, fleet and age, read off `shift` years earlier."""
+    oldest = ages[:, None, None] - 1
+    position = np.clip(np.arange(selectivity.shape[-1]) - shift, 0, oldest)
+    younger = position.astype(int)
+    below, above = (
+        np.take_along_axis(selectivity, np.minimum(i, oldest), -1) for i in (younger, younger + 1)
+    )
+    return below + (above - below) * (position - younger)
+
+
+def apply_changes(
+    population: Population, changes: Sequence[Any], layout: Layout, calendar: Calendar, yearly: bool
+) -> None:
+    """Alter the future's biology and, if they are `yearly`, its reference points."""
+    if not isinstance(population, AgeStructuredPopulation):
+        return
+    years = np.arange(layout.years[0], calendar.last_year + 2)
+    kinds = {change.kind for change in changes}
+    mortality, growth = (
+        scaling(changes, kind, years, calendar) for kind in ("natural_mortality", "growth")
+    )
+    population.multiplier *= scaling(changes, "recruitment", years, calendar)
+    stock = population.stock
+    if "natural_mortality" in kinds:
+        stock = stock._replace(natural_mortality=stock.natural_mortality * mortality[:, None])
+    if "growth" in kinds:
+        population.weight = population.weight * growth[:, None]
+        stock = stock._replace(fecundity=stock.fecundity * growth[:, None])
+        if not population.catch_in_numbers:
+            stock = stock._replace(catch_weight=population.weight)
+    shifts = np.zeros((len(years), len(layout.fleets)))
+    for change in changes:
+        if change.kind == "selectivity":
+            moved = [change.fleet in (None, name) for name in layout.fleets]
+            shifts += change.shift * np.outer(change.strength(years, calendar), moved)
+    if shifts.any():
+        selectivity = np.repeat(stock.selectivity, len(years), axis=1)
+        for year, fleet in zip(*np.nonzero(shifts), strict=True):
+            selectivity[:, year, [fleet]] = _shifted(
+                stock.selectivity[:, 0, [fleet]], stock.ages, shifts[year, fleet]
+            )
+        stock = stock._replace(selectivity=selectivity)
+    population.stock = stock
+
+    # The first projection year's numbers were worked out before anything changed.
+    first = len(layout.years)
+    stock.numbers[:, first, 0] *= scaling(changes, "recruitment", years, calendar)[first]
+    population.count_spawners(first)
+    if yearly:
+        # A run of failed years is bad luck; only a lasting regime moves the reference points.
+        regimes = scaling([c for c in changes if c.years is None], "recruitment", years, calendar)
+        states = np.column_stack([mortality, growth, regimes, shifts])
+        points = [population.reference]
+        for year in range(1, population.years):
+            changed = (states[year] != states[year - 1]).any()
+            points.append(
+                population.reference_points(year, regimes[year]) if changed else points[-1]
+            )
+        population.reference = ReferencePoints(*map(np.hstack, zip(*points, strict=True)))

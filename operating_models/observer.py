@@ -1,0 +1,233 @@
+"""Turns a population into the data that procedures see."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import IntVector, Matrix, Vector
+from mse.data.observations import AgeComposition, Observations
+from mse.distributions import log_sd
+from mse.loop.calendar import Calendar
+from mse.population.base import Population
+from mse.streams import standard_normals, stream
+from operating_models import index_errors
+from operating_models.changes import scaling
+from operating_models.gears import Gears, Sampling
+from operating_models.settings import Fishery
+
+_RECENT_YEARS = 5
+
+
+class Observer:
+    """Errors are drawn once, for every year, so that all procedures share them."""
+
+    def __init__(
+        self,
+        *,
+        settings: Fishery,
+        central: Fishery,
+        gears: Gears,
+        population: Population,
+        calendar: Calendar,
+        seed: int,
+        replicates: IntVector,
+        errors_from_residuals: bool,
+    ) -> None:
+        self.settings, self.gears, self.population = settings, gears, population
+        self.seed, self.replicates = seed, replicates
+        self.years = np.arange(gears.years[0], calendar.last_year + 1)
+        self.past = len(gears.years)
+        shape = (len(replicates), len(gears.indices), len(self.years))
+        self.indices, self.expected = np.full(shape, np.nan), np.full(shape, np.nan)
+        self._index_noise, self._log_catchability = np.empty(shape), np.empty(shape[:2])
+        self.index_sd, self.index_autocorrelation = np.empty(shape[:2]), np.empty(shape[:2])
+        self._stated_index_sd = np.full(shape[1:], np.nan)
+        self._first_years: list[int] = []
+        self._set_catch_errors(central, calendar)
+        abundance = population.abundance(0, self.past)
+        for position, name in enumerate(gears.indices):
+            own = abundance[:, :, min(position, abundance.shape[2] - 1)]
+            self._set_index_errors(position, name, own, central, calendar, errors_from_residuals)
+        self._ages = {
+            s.name: np.full((len(replicates), len(self.years), s.oldest_age), np.nan)
+            for s in gears.samplings
+        }
+        self.observe(0, self.past)
+        self._put_real_data_in_the_past()
+
+    def _normals(self, process: str) -> Matrix:
+        """By year. The past has a stream of its own, so its length cannot shift the future."""
+        future = len(self.years) - self.past
+        ahead = standard_normals(self.seed, self.replicates, process, future)
+        behind = standard_normals(self.seed, self.replicates, f"past {process}", self.past)
+        return np.hstack([behind, ahead])
+
+    def _set_catch_errors(self, central: Fishery, calendar: Calendar) -> None:
+        observation, fleets = self.settings.observation, self.gears.fleets
+        sd = log_sd(observation.catch_cv)
+        unreported = scaling(self.settings.changes, "unreported_catch", self.years, calendar)
+        self.catch = np.full((len(self.replicates), len(fleets), len(self.years)), np.nan)
+        self._catch_factor = np.empty_like(self.catch)
+        for position, name in enumerate(fleets):
+            noise = (
+                np.exp(sd * self._normals(f"catch of {name}") - sd**2 / 2) if np.any(sd) else 1.0
+            )
+            self._catch_factor[:, position] = observation.catch_bias * noise / unreported
+        stated = log_sd(central.observation.catch_cv) or np.nan
+        self._stated_catch_sd = np.full(self.catch.shape[1:], stated)
+        if (data := self.gears.data) is not None:
+            for row, real in zip(self._stated_catch_sd, data.catch_sd, strict=False):
+                _continue_sd(row, real)
+
+    def _set_index_errors(
+        self,
+        position: int,
+        name: str,
+        abundance: Matrix,
+        central: Fishery,
+        calendar: Calendar,
+        from_residuals: bool,
+    ) -> None:
+        index, data, years = self.settings.index_named(name), self.gears.data, self.years
+        real = data.index(name) if data is not None and name in data.index_names else None
+        seen = np.flatnonzero(real > 0) if real is not None else np.array([], int)
+        first_year = int(years[seen[0]]) if len(seen) else index.first_year or int(years[0])
+        signal = index_errors.log_signal(index, abundance, years[: self.past], first_year)
+        self._first_years.append(first_year)
+        if real is not None and data is not None:
+            residuals = np.ascontiguousarray(np.log(real[seen]) - signal[:, seen])
+            self._log_catchability[:, position] = residuals.mean(axis=1)
+            residuals -= self._log_catchability[:, [position]]
+            sd, rho = index_errors.error_levels(
+                index, residuals if from_residuals else None, years[seen]
+            )
+            anchor, last_residual = int(years[seen[-1]]), residuals[:, -1]
+            ended = seen[-1] < self.past - _RECENT_YEARS
+            last_year = index.last_year or (anchor if ended else years[-1])
+            _continue_sd(self._stated_index_sd[position], data.index_sd[position])
+        else:
+            self._log_catchability[:, position] = -signal[:, 0]
+            sd, rho = index_errors.error_levels(index, None, years)
+            anchor, last_residual, last_year = first_year, None, index.last_year or years[-1]
+            stated = index_errors.error_levels(central.index_named(name), None, years)[0]
+            self._stated_index_sd[position] = float(np.ravel(stated)[0]) or np.nan
+        self.index_sd[:, position], self.index_autocorrelation[:, position] = sd, rho
+        taken = (years >= anchor) & (years <= last_year) & ((years - anchor) % index.every == 0)
+        for change in self.settings.changes:
+            if change.kind == "index_ends" and change.index in (None, name):
+                taken &= change.strength(years, calendar) == 0
+        errors = index_errors.log_errors(
+            self._normals(f"index {name}"), sd, rho, anchor - years[0], last_residual
+        )
+        self._index_noise[:, position] = np.where(taken, np.exp(errors), np.nan)
+
+    def _put_real_data_in_the_past(self) -> None:
+        if (data := self.gears.data) is not None:
+            self.catch[:, :, : self.past] = self.gears.reported_catch
+            self.indices[:, : len(data.index_names), : self.past] = data.indices
+
+    def observe(self, first: int, end: int) -> None:
+        """Record years that have been fished, counted from the first historical year."""
+        span = slice(first, end)
+        catch = self.population.record.catch[:, span].transpose(0, 2, 1)
+        self.catch[:, :, span] = catch * self._catch_factor[:, :, span]
+        abundance = self.population.abundance(first, end)
+        for position, name in enumerate(self.gears.indices):
+            own = abundance[:, :, min(position, abundance.shape[2] - 1)]
+            index = self.settings.index_named(name)
+            signal = index_errors.log_signal(
+                index, own, self.years[span], self._first_years[position]
+            )
+            self.expected[:, position, span] = np.exp(
+                signal + self._log_catchability[:, [position]]
+            )
+        self.indices[:, :, span] = self.expected[:, :, span] * self._index_noise[:, :, span]
+        for sampling in self.gears.samplings:
+            self._sample_ages(sampling, first, end)
+
+    def _sample_ages(self, sampling: Sampling, first: int, end: int) -> None:
+        population: Any = self.population
+        at_age = population.sampled_at_age(first, end, sampling.source, sampling.of_index)
+        plan, oldest, samples = sampling.plan, sampling.oldest_age, self._ages[sampling.name]
+        pooled = at_age[:, :, :oldest].copy()
+        for age in range(oldest, at_age.shape[2]):
+            pooled[:, :, -1] += at_age[:, :, age]
+        samples[:, first:end] = np.nan
+        start = plan.first_year or self.years[0]
+        years = self.years[first:end]
+        due = (years >= start) & ((years - start) % plan.every == 0)
+        for row, replicate in enumerate(self.replicates):
+            totals = pooled[row].sum(axis=1)
+            which = np.flatnonzero(due & (totals > 0))
+            shares = pooled[row, which] / totals[which, None]
+            if plan.sample_size != "exact" and len(which):
+                process = f"ages of {sampling.name}"
+                if first == 0:
+                    shares = stream(self.seed, replicate, f"past {process}").multinomial(
+                        plan.sample_size, shares
+                    )
+                else:
+                    # A stream for each year: a sample uses more or fewer numbers as the stock differs.
+                    shares = np.array(
+                        [
+                            stream(self.seed, replicate, f"{process} in {year}").multinomial(
+                                plan.sample_size, p
+                            )
+                            for year, p in zip(years[which], shares, strict=True)
+                        ]
+                    )
+                shares = shares / plan.sample_size
+            samples[row, first + which] = shares
+
+    def _compositions(self, row: int, end: int) -> tuple[AgeComposition, ...]:
+        compositions = {}
+        for sampling in self.gears.samplings:
+            size = (
+                np.nan if sampling.plan.sample_size == "exact" else float(sampling.plan.sample_size)
+            )
+            proportions = self._ages[sampling.name][row, :end].copy()
+            ages = np.arange(1, sampling.oldest_age + 1)
+            sizes = np.where(np.isnan(proportions[:, 0]), np.nan, size)
+            compositions[sampling.name] = AgeComposition(sampling.name, ages, proportions, sizes)
+        for real in self.gears.data.compositions if self.gears.data else ():
+            compositions[real.name] = _after_real_ages(real, compositions.get(real.name), end)
+        return tuple(compositions.values())
+
+    def observations(self, row: int, end: int) -> Observations:
+        """Copies, so that a procedure can neither reach other years nor alter the record."""
+        gears = self.gears
+        aged = gears.samplings or (gears.data is not None and gears.data.compositions)
+        return Observations(
+            self.years[:end].copy(),
+            gears.fleets,
+            self.catch[row, :, :end].copy(),
+            self._stated_catch_sd[:, :end].copy(),
+            gears.indices,
+            self.indices[row, :, :end].copy(),
+            self._stated_index_sd[:, :end].copy(),
+            tuple(gears.index_in_numbers.tolist()),
+            gears.unit,
+            gears.catch_in_numbers,
+            self._compositions(row, end) if aged else (),
+        )
+
+
+def _continue_sd(stated: Vector, real: Vector) -> None:
+    """The errors that a file states, followed by their mean."""
+    stated[:] = np.nanmean(real) if np.isfinite(real).any() else np.nan
+    stated[: len(real)] = real
+
+
+def _after_real_ages(
+    real: AgeComposition, simulated: AgeComposition | None, end: int
+) -> AgeComposition:
+    """The real samples of the past, then any simulated ones over the same ages."""
+    proportions, sizes = np.full((end, len(real.ages)), np.nan), np.full(end, np.nan)
+    if simulated is not None:
+        padded = np.pad(simulated.proportions, ((0, 0), (1, 0)))[:, real.ages[0] :]
+        totals = padded.sum(axis=1, keepdims=True)
+        np.divide(padded, totals, out=proportions, where=totals > 0)
+        sizes = simulated.sample_size
+    past = min(end, len(real.proportions))
+    proportions[:past], sizes[:past] = real.proportions[:past], real.sample_size[:past]
+    return AgeComposition(real.name, real.ages.copy(), proportions, sizes)

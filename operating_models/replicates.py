@@ -1,0 +1,122 @@
+"""A block of conditioned replicates, as the closed loop drives it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array, IntVector, Vector
+from mse.data.observations import Observations
+from mse.distributions import log_sd
+from mse.loop.advice import EFFORT, TAC, Estimate, Outlook, summarise
+from mse.loop.calendar import Calendar
+from mse.loop.truth import Basis
+from mse.population.age_structured import AgeStructuredPopulation
+from mse.population.base import Population
+from mse.streams import standard_normals
+from operating_models.changes import scaling
+from operating_models.observer import Observer
+
+
+@dataclass
+class _TrueOutlook(Outlook):
+    population: Population
+    row: int
+    year: int
+    values: Mapping[str, Vector]
+
+    def quantities(self) -> Mapping[str, Array]:
+        return {name: values[self.row : self.row + 1] for name, values in self.values.items()}
+
+    def catch_at(self, f: float, relative: bool) -> Array:
+        rate = np.array([f * self.values["f_msy"][self.row] if relative else f])
+        return self.population.catch_at(self.year + 1, rate, slice(self.row, self.row + 1))
+
+
+class Replicates:
+    """`drawn` holds the history variables that say how each replicate came about."""
+
+    def __init__(self, observer: Observer, calendar: Calendar, drawn: Mapping[str, Array]) -> None:
+        self.observer, self.drawn = observer, drawn
+        self.population, self.past = observer.population, observer.past
+        self.first_year = int(observer.years[0])
+        settings, future = observer.settings, calendar.schedule.years
+        self.max_f = settings.implementation.max_f
+        sd = log_sd(settings.implementation.cv)
+        noise = np.ones((self.population.replicates, future))
+        if np.any(sd):
+            normals = standard_normals(observer.seed, observer.replicates, "implementation", future)
+            noise = np.exp(sd * normals - sd**2 / 2)
+        unreported = scaling(
+            settings.changes, "unreported_catch", observer.years[self.past :], calendar
+        )
+        self._overrun = noise * settings.implementation.bias * unreported
+        self._shortfall = np.zeros_like(noise)
+        self._truths: dict[int, Mapping[str, Vector]] = {}
+
+    def observations(self, row: int, through: int) -> Observations:
+        return self.observer.observations(row, through - self.first_year + 1)
+
+    def true_quantities(self, year: int, basis: Basis) -> Mapping[str, Vector]:
+        return self.population.quantities(year - self.first_year, basis == "exploitable")
+
+    def truth(self, row: int, year: int) -> Estimate:
+        if year not in self._truths:
+            self._truths[year] = self.true_quantities(year, "spawning")
+        return summarise(
+            _TrueOutlook(self.population, row, year - self.first_year, self._truths[year])
+        )
+
+    def fish(self, first: int, last: int, kind: IntVector, advice: Vector) -> None:
+        population = self.population
+        start, end = first - self.first_year, last - self.first_year + 1
+        future = slice(start - self.past, end - self.past)
+        # Far past any cap on F, but short of overflow.
+        totals = np.minimum(advice, 1e150)[:, None] * self._overrun[:, future]
+        split = np.where((kind == TAC)[:, None], population.shares, population.pattern)
+        split = np.where(
+            (kind == EFFORT)[:, None], population.record.fleet_f[:, self.past - 1], split
+        )
+        population.advance(start, totals[:, :, None] * split[:, None, :], kind != TAC, self.max_f)
+        missed = totals - population.record.catch[:, start:end].sum(axis=2)
+        short = (kind == TAC)[:, None] & (missed > 1e-9 * totals)
+        self._shortfall[:, future] = np.where(short, missed, 0.0)
+        self.observer.observe(start, end)
+        self._truths.clear()
+
+    def _yearly(self, first: int, end: int) -> dict[str, Array]:
+        population, observer = self.population, self.observer
+        values = population.status(first, end) | {
+            "catch_by_fleet": population.record.catch[:, first:end],
+            "observed_catch": observer.catch[:, :, first:end].sum(axis=1),
+            "observed_index": observer.indices[:, :, first:end].transpose(0, 2, 1),
+        }
+        if isinstance(population, AgeStructuredPopulation):
+            values["recruits"] = population.stock.numbers[:, first:end, 0]
+        return values
+
+    def history(self) -> Mapping[str, Array]:
+        points, observer = self.population.reference, self.observer
+        return {
+            **self._yearly(0, self.past),
+            **self.drawn,
+            "expected_index": observer.expected[:, :, : self.past].transpose(0, 2, 1),
+            "index_sd": observer.index_sd,
+            "index_autocorrelation": observer.index_autocorrelation,
+            "ssb0": points.ssb0[:, 0],
+            "ssbmsy": points.ssb_msy[:, 0],
+            "fmsy": points.f_msy[:, 0],
+            "msy": points.msy[:, 0],
+            "fmsy_on_bound": points.on_bound.any(axis=1),
+        }
+
+    def projection(self, at_age: bool) -> Mapping[str, Array]:
+        population = self.population
+        values = self._yearly(self.past, population.years)
+        values |= {
+            "shortfall": self._shortfall,
+            "f_capped": population.record.capped[:, self.past :],
+        }
+        if at_age and isinstance(population, AgeStructuredPopulation):
+            values["numbers_at_age"] = population.stock.numbers[:, self.past : -1]
+        return {name: value.copy() for name, value in values.items()}

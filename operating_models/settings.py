@@ -1,0 +1,190 @@
+"""The keys of an operating model, beyond its life history."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator, model_validator
+
+from mse.biology.curves import Curve
+from mse.biology.life_history import LifeHistory
+from mse.distributions import (
+    Uncertain,
+    UncertainCorrelation,
+    UncertainNotNegative,
+    UncertainPositive,
+    UncertainShare,
+)
+from mse.population.base import DEFAULT_MAX_F
+from mse.schema import Spec, by_kind
+from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
+from operating_models.changes import CHANGE_KINDS
+
+FileNames = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class AgeSamples(Spec):
+    """Age compositions, drawn as multinomial samples."""
+
+    sample_size: int | Literal["exact"] = 100
+    """Fish aged in a year, or "exact" for the true proportions."""
+    first_year: int | None = None
+    """By default the first year."""
+    every: int = Field(1, ge=1)
+    """Years between samples."""
+    oldest_age: int | None = Field(None, ge=2, le=MAX_AGE)
+    """Older fish are pooled in this age. By default the central maximum age."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_fish(cls, table: Any) -> Any:
+        size = table.get("sample_size", 1) if isinstance(table, dict) else 1
+        if size != "exact" and not (isinstance(size, int) and 1 <= size <= 1e9):
+            raise ValueError(
+                f'sample_size should be a whole number above 0 or "exact", not {size!r}'
+            )
+        return table
+
+
+class Fleet(Spec):
+    """A fleet. With data, its name is that of a catch series."""
+
+    selectivity: Curve = None
+    """By default the stock's `selectivity`."""
+    share: NonNegativeFloat | None = None
+    """Its relative share of a TAC. By default its share of the last three years' catch."""
+    ages: AgeSamples | None = None
+    """Age samples from this fleet's catch."""
+
+
+class Index(Spec):
+    """An index of abundance. With data, its name is that of an index series."""
+
+    cv: UncertainNotNegative = None
+    """CV of its lognormal error. By default 0.2, or from the residuals where it is fitted."""
+    autocorrelation: UncertainCorrelation = None
+    """Of that error. By default 0, or from the residuals where it is fitted."""
+    selectivity: Curve = None
+    """By default that of the fleet with its name, or else the stock's `selectivity`."""
+    timing: float | None = Field(None, ge=0, le=1)
+    """The share of the year that has passed when it is taken. By default 0.5."""
+    in_numbers: bool | None = None
+    """Whether it follows numbers rather than weight. By default as the data or the catch."""
+    first_year: int | None = None
+    """Its first simulated year. A real index keeps its real years."""
+    last_year: int | None = None
+    """By default it never ends, unless it is real and has no value in the last five years."""
+    every: int = Field(1, ge=1)
+    """Years between simulated values."""
+    hyperstability: UncertainPositive = 1.0
+    """The index follows abundance to this power. Below 1 it falls more slowly than the stock."""
+    creep: Uncertain = 0.0
+    """Yearly growth of catchability, on the log scale."""
+    creep_from: int | None = None
+    """The calendar year from which catchability creeps. By default the index's first."""
+    ages: AgeSamples | None = None
+    """Age samples from this index."""
+
+
+class Observation(Spec):
+    """How catches are reported."""
+
+    catch_cv: UncertainNotNegative = 0.0
+    """CV of the reported catch's lognormal error."""
+    catch_bias: UncertainPositive = 1.0
+    """Reported over true catch. A data file holds reported catches."""
+    ages: AgeSamples | None = None
+    """Age samples from the whole catch, named "fishery"."""
+
+
+class Implementation(Spec):
+    """How advice turns into fishing."""
+
+    bias: UncertainPositive = 1.0
+    """Mean catch (or F) over the advice."""
+    cv: UncertainNotNegative = 0.0
+    """CV of its yearly lognormal error."""
+    max_f: float = Field(DEFAULT_MAX_F, gt=0, le=100)
+    """The cap on F. Catch that it prevents is stored as `shortfall`."""
+
+
+class History(Spec):
+    """The stock's past: from real data, or simulated from an effort pattern."""
+
+    data: FileNames | None = None
+    """Data files. R0 is solved so that their catches leave the stock at `depletion`."""
+    depletion: UncertainShare
+    """SSB/SSB0 at the start of the last historical year."""
+    fit_indices: bool = False
+    """Sample the draws by their fit to the real indices as well. `depletion` is then a prior."""
+    particles: int = Field(1000, ge=50, le=100_000)
+    """The size of the sample from which index-fitted replicates are taken."""
+    min_effective_size: float = Field(100, ge=0)
+    """The run stops if that sample is worth fewer independent draws than this."""
+    first_year: int = 1
+    """Without data: the first year."""
+    years: int = Field(50, ge=2, le=MAX_YEARS)
+    """Without data: the number of years."""
+    effort: list[tuple[NonNegativeFloat, NonNegativeFloat]] = [(0.0, 0.1), (0.6, 1.0), (1.0, 1.0)]
+    """Without data: [share of the history elapsed, relative effort] points, joined by lines."""
+    ssb0: UncertainPositive = 10_000.0
+    """Without data: unfished spawning biomass, which sets the scale."""
+    unit: str = "t"
+    """Without data: the catch's unit, or "numbers"."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        times = [time for time, _ in self.effort]
+        if (
+            times != sorted(times)
+            or not times
+            or times[-1] > 1
+            or not any(e for _, e in self.effort)
+        ):
+            raise ValueError("effort needs times that rise from 0 to 1, and some effort above 0")
+        if self.fit_indices and not self.data:
+            raise ValueError("fit_indices needs data; name a file")
+        return self
+
+
+class Fishery(Spec):
+    """The keys that every kind of operating model has."""
+
+    index: Index = Field(default_factory=Index)
+    """Defaults for every index."""
+    indices: dict[str, Index] = Field({}, max_length=MAX_INDICES)
+    """Indices by name. By default those of the data, or else one named "index"."""
+    observation: Observation = Field(default_factory=Observation)
+    """Catch reporting."""
+    implementation: Implementation = Field(default_factory=Implementation)
+    """Implementation error and the cap on F."""
+    changes: list[Annotated[Any, PlainValidator(lambda table: by_kind(table, CHANGE_KINDS))]] = []
+    """Changes in the future."""
+    reference_points: Literal["fixed", "yearly"] = "fixed"
+    """Whether reference points stay at the last historical year's biology or follow `changes`."""
+
+    def index_named(self, name: str) -> Index:
+        """An index's own keys, over the defaults in `index`."""
+        own = self.indices.get(name)
+        given = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
+        return self.index.model_copy(update=given)
+
+
+class AgeStructuredSettings(LifeHistory, Fishery):
+    """An age-structured operating model."""
+
+    history: History
+    """The stock's past."""
+    fleets: dict[str, Fleet] = Field({}, max_length=MAX_FLEETS)
+    """Fleets by name. By default those of the data, or else one named "catch"."""
+
+    @model_validator(mode="after")
+    def _curves_have_growth(self) -> Self:
+        gears: list[Any] = [*self.fleets.values(), *self.indices.values(), self.index]
+        self.require_growth_for(*(gear.selectivity for gear in gears))
+        return self
+
+
+class FromFitSettings(Fishery):
+    """An operating model whose replicates are a stored fit's draws."""
+
+    fit: str
+    """The folder that `mse fit` wrote."""

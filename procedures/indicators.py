@@ -1,0 +1,40 @@
+"""Summaries of recent data, for empirical rules. Plain floats, because the series are short."""
+
+import math
+
+from mse.data.observations import Observations
+from mse.errors import UnusableDataError
+
+
+def recent_catch(data: Observations, years: int) -> float:
+    catches = data.catch[-years:].tolist()
+    return sum(catches) / len(catches)
+
+
+def recent_index(
+    data: Observations, name: str | None, years: int, least: int
+) -> list[tuple[int, float]]:
+    """(Position in the window, value) for the last years' index, with gaps and zeros masked."""
+    values = [(i, value) for i, value in enumerate(data.index(name)[-years:].tolist()) if value > 0]
+    if len(values) < least:
+        label = repr(name) if name else " or ".join(map(repr, data.index_names))
+        raise UnusableDataError(
+            f"index {label} has fewer than {least} values in the last {years} years"
+        )
+    return values
+
+
+def index_slope(data: Observations, name: str | None, years: int) -> float:
+    """The least-squares slope of the log index, per year."""
+    points = recent_index(data, name, years, least=2)
+    middle = sum([year for year, _ in points]) / len(points)
+    rise = run = 0.0
+    for year, value in points:
+        rise += (year - middle) * math.log(value)
+        run += (year - middle) ** 2
+    return rise / run
+
+
+def index_mean(data: Observations, name: str | None, years: int) -> float:
+    points = recent_index(data, name, years, least=1)
+    return sum(value for _, value in points) / len(points)

@@ -1,0 +1,165 @@
+"""The mode: warm starts, restarts on failure, and the covariance when something needs it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Matrix, Vector
+from procedures.inference.problem import Problem, Solution
+from procedures.inference.quasi_newton import climb, curvature
+from procedures.inference.target import bounds, log_densities
+
+GRADIENT_TOLERANCE = 1e-4
+# On a very sharp ridge rounding keeps the gradient above that. The gradient is then measured
+# against the Hessian: the top must be within this many standard errors.
+_STANDARD_ERRORS_TOLERANCE = 1e-4
+_RESTARTS = 6
+
+
+class Summit(NamedTuple):
+    point: Vector
+    covariance: Matrix
+    height: float
+    steepest: float
+    converged: bool
+    evaluations: int
+
+
+class Curvature(NamedTuple):
+    factor: Matrix
+    """factor @ factor.T is the covariance. Coordinates on a bound have none."""
+    is_peak: bool
+    distance: float
+    """To the top, in standard errors."""
+
+
+def curvature_at(problem: Problem, point: Vector) -> Curvature:
+    hessian, gradient = curvature(problem.target, point)
+    lower, upper = bounds(problem.target, len(point))
+    free = np.flatnonzero(
+        ~((point <= lower) & (gradient <= 0) | (point >= upper) & (gradient >= 0))
+    )
+    hessian = (0.5 * (hessian + hessian.T))[np.ix_(free, free)]
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-6))
+    eigenvalues, axes = np.linalg.eigh(hessian * scale * scale[:, None])
+    factor = np.zeros((len(point), len(free)))
+    factor[free] = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-10))
+    return Curvature(
+        factor, bool((eigenvalues > 1e-10).all()), float(np.linalg.norm(gradient @ factor))
+    )
+
+
+def _ascend(
+    problem: Problem, point: Vector, covariance: Matrix, lower: Vector, upper: Vector
+) -> Summit:
+    """BFGS, given a true Hessian afresh whenever it stalls."""
+    evaluations, most_steps = 0, 300 + 3 * len(point)
+    for _ in range(4):
+        height, steepest, used = climb(
+            problem.target, point, covariance, lower, upper, GRADIENT_TOLERANCE, most_steps
+        )
+        evaluations += used
+        converged = steepest < GRADIENT_TOLERANCE
+        if converged or height == -math.inf:
+            break
+        factor, is_peak, distance = curvature_at(problem, point)
+        evaluations += 2 * len(point)
+        covariance = factor @ factor.T + np.diag(np.where(factor.any(axis=1), 0.0, 0.01))
+        if converged := is_peak and distance < _STANDARD_ERRORS_TOLERANCE:
+            break
+    return Summit(point, covariance, height, steepest, converged, evaluations)
+
+
+def _possible(problem: Problem, point: Vector, upper: Vector) -> Vector:
+    """A model's first parameter is its scale. A stock that cannot yield the catches is enlarged."""
+    for growth in (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2):
+        if not problem.names or log_densities(problem.target, point[None])[0] > -math.inf:
+            break
+        point[0] = min(point[0] + growth, upper[0])
+    return point
+
+
+def _starts(
+    problem: Problem, carried: dict[str, Any] | None, lower: Vector, upper: Vector
+) -> Iterator[tuple[Vector, Matrix]]:
+    if carried and carried["layout"] == problem.layout():
+        yield carried["point"].clip(lower, upper), carried["covariance"].copy()
+    elif carried:
+        places, known = problem.places_in(carried["layout"])
+        covariance = carried["covariance"][places][:, places] * known * known[:, None]
+        covariance += np.diag(np.where(known, 0.0, problem.guessed_sd**2))
+        yield (
+            np.where(places >= 0, carried["point"][places], problem.start).clip(lower, upper),
+            np.ascontiguousarray(covariance),
+        )
+    yield problem.start.copy(), np.diag(problem.guessed_sd**2)
+    jitter = np.random.default_rng(0)
+    for _ in range(_RESTARTS):
+        point = problem.start.copy()
+        point[: len(problem.names)] += jitter.normal(0, 0.7, len(problem.names))
+        yield point.clip(lower, upper), np.diag(problem.guessed_sd**2)
+
+
+def find_summit(
+    problem: Problem, carried: dict[str, Any] | None = None, least_starts: int = 1
+) -> Summit:
+    """The highest converged point from at least so many starts, or else the highest reached."""
+    lower, upper = bounds(problem.target, len(problem.start))
+    best, evaluations = None, 0
+    for tried, (point, covariance) in enumerate(_starts(problem, carried, lower, upper), start=1):
+        summit = _ascend(problem, _possible(problem, point, upper), covariance, lower, upper)
+        evaluations += summit.evaluations
+        if best is None or (summit.converged, summit.height) > (best.converged, best.height + 1e-7):
+            best = summit
+        if best.converged and tried >= least_starts:
+            break
+    assert best is not None
+    return best._replace(evaluations=evaluations)
+
+
+def find_mode(
+    problem: Problem, state: dict[str, Any] | None = None, least_starts: int = 1
+) -> Solution:
+    """`state` gives a warm start, and receives the next."""
+    summit = find_summit(problem, state, least_starts)
+    if state is not None and summit.converged:
+        state.update(layout=problem.layout(), point=summit.point, covariance=summit.covariance)
+    ends = problem.target.free[["lower", "upper"]].tolist()
+    on_bound = tuple(
+        name
+        for name, value, (lower, upper) in zip(
+            problem.names, summit.point.tolist(), ends, strict=False
+        )
+        if min(value - lower, upper - value) < 1e-4 * (upper - lower)
+    )
+    message = ""
+    if summit.height == -math.inf:
+        message = "no start could yield the catches; widen the priors on scale and productivity"
+    elif not summit.converged:
+        message = f"the gradient stayed above {GRADIENT_TOLERANCE:g} from every start; the data may not inform every free parameter"
+    diagnostics = {
+        "max_gradient": summit.steepest,
+        "log_density": summit.height,
+        "evaluations": summit.evaluations,
+    }
+    return Solution(
+        problem.values(summit.point[None]), message, on_bound, diagnostics, point=summit.point
+    )
+
+
+def normal_draws(
+    problem: Problem, point: Vector, factor: Matrix, count: int, random: np.random.Generator
+) -> tuple[Matrix, float]:
+    """Draws around a mode, and the share discarded for being out of bounds or impossible."""
+    lower, upper = bounds(problem.target, len(point))
+    kept: list[Array] = []
+    for _ in range(50):
+        points = point + random.standard_normal((count, factor.shape[1])) @ factor.T
+        points = points[((points >= lower) & (points <= upper)).all(axis=1)]
+        kept.append(points[log_densities(problem.target, points) > -math.inf])
+        if sum(map(len, kept)) >= count:
+            break
+    points = np.concatenate(kept)
+    return points[:count] if len(points) else point[None], 1 - len(points) / (count * len(kept))

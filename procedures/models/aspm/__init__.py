@@ -1,0 +1,1 @@
+"""The state-space age-structured production model (Porch)."""

@@ -1,0 +1,206 @@
+"""`aspm`: its keys, its priors and its population."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Cube, Matrix
+from mse.biology.recruitment import ar1, mean_one
+from mse.data.observations import Observations
+from mse.distributions import uniform
+from mse.errors import InputError, suggestion
+from mse.population.base import Noise, Population
+from mse.size_limits import MAX_AGE
+from procedures.models.age_structured import R0, RANGES, AgeStructuredModel, AgeStructuredSettings
+from procedures.models.aspm import kernel
+from procedures.models.aspm.months import MONTHS, PlusGrowth, Seasons
+from procedures.models.aspm.population import PulsePopulation
+from procedures.models.base import NO_CAP
+from procedures.models.series import Series
+from procedures.models.state_space import Error, FleetErrors, StateSpace
+
+Month = Annotated[int, Field(ge=1, le=MONTHS)]
+_PAPER_ERRORS = {
+    "catch": (1.0, 0.0),
+    "index": (2.0, 0.0),
+    "effort": (10.0, 0.5),
+    "catchability": (0.0, 1.0),
+    "recruitment": (0.0, 0.0),
+    "natural_mortality": (0.0, 0.0),
+}
+
+
+class AspmErrors(FleetErrors):
+    """CVs, as multiples of the parameter `cv`."""
+
+    recruitment: Error = Field(default_factory=Error)
+    """Process error of recruitment."""
+    natural_mortality: Error = Field(default_factory=Error)
+    """Process error of M."""
+
+
+class Aspm(AgeStructuredSettings):
+    """The state-space age-structured production model (Porch)."""
+
+    errors: AspmErrors = Field(default_factory=AspmErrors)
+    """Process and observation errors."""
+    seasons: dict[str, tuple[Month, Month]] = {}
+    """By fleet or index, its [first, last] months, which may span the new year. By default all year."""
+    plus_age: int | None = Field(None, ge=2, le=MAX_AGE)
+    """By default the biology's maximum age."""
+    plus_group_growth: bool = True
+    """Weigh the plus group at its mean age. It needs a growth curve; otherwise weight stays."""
+    joint_mode: bool = False
+    """Take the paper's joint mode, whose CV is too small, rather than allow for the deviations."""
+
+    title = "Age-structured production model"
+    ranges = RANGES | dict.fromkeys(("cv", "mean_f"))
+
+    def model(self, data: Observations) -> "AspmModel":
+        return AspmModel(self, data)
+
+
+class AspmModel(AgeStructuredModel):
+    density = kernel.log_density
+
+    def __init__(self, settings: Aspm, data: Observations) -> None:
+        super().__init__(settings, data, settings.plus_age)
+        self.joint_mode, biology = settings.joint_mode, self.biology
+        self.add("cv", uniform(0.01, 2.0), 0.01, 2.0, start=0.15)
+        self.growth = PlusGrowth(0.0, 0.0, 0.0)
+        if settings.plus_group_growth and biology.weight_at_age is None and biology.length_weight:
+            remaining = 1 - biology.growth.length(self.ages[0, -1]) / biology.growth.linf
+            self.growth = PlusGrowth(float(remaining), biology.growth.k, biology.length_weight.b)
+        self._set_curves()
+        self.space = StateSpace(self, settings.errors, _PAPER_ERRORS, "cv")
+        self.space.add_fleets()
+        self.processes = self.space.add_processes(["recruitment", "natural_mortality"])
+        self._set_seasons(settings.seasons)
+        if data.compositions:
+            self.notes.append(
+                "Age compositions were not used: this model has no likelihood for them."
+            )
+        self.check_all_used()
+
+    def _set_curves(self) -> None:
+        """Fleets and indices share the stock's curve, unless they have their own or its parameters."""
+        shared = self.assumed_curve("fishery", False)
+        numbers: dict[str, int] = {}
+
+        def curve_of(name: str, of_index: bool) -> int:
+            assumed = self.assumed_curve(name, of_index)
+            own = assumed != shared or any(
+                f"{key}.{name}" in self.given for key in ("a50", "scale")
+            )
+            label = name if own else "fishery"
+            if (
+                of_index
+                and name in self.data.fleet_names
+                and assumed != self.assumed_curve(name, False)
+            ):
+                label = f"{name} index"
+            if label not in numbers:
+                numbers[label] = self.add_curve(label, assumed)
+            return numbers[label]
+
+        self.fleet_curve = np.array([curve_of(name, False) for name in self.data.fleet_names])
+        self.index_curve = np.array([curve_of(name, True) for name in self.data.index_names])
+
+    def _set_seasons(self, given: dict[str, Any]) -> None:
+        data = self.data
+        for name in given.keys() - {*data.fleet_names, *data.index_names}:
+            raise InputError(
+                f"seasons: no series is named {name!r}. {suggestion(name, {*data.fleet_names, *data.index_names})}"
+            )
+        fleets = [given.get(name, (1, MONTHS)) for name in data.fleet_names]
+        surveys: list[tuple[int, int]] = []
+        places = []
+        for number, name in enumerate(data.index_names):
+            timing = self.stated_timing(name)
+            if (
+                number in self.space.own_index
+                and timing is None
+                and (name in data.fleet_names or name not in given)
+            ):
+                places.append((True, self.space.own_index.index(number)))
+                continue
+            month = max(round((timing or 0) * MONTHS), 1)
+            season = given.get(name, (1, MONTHS) if timing is None else (month, month))
+            surveys += [] if season in surveys else [season]
+            places.append((False, surveys.index(season)))
+        months = np.arange(1, MONTHS + 1)
+        is_open = np.array(
+            [
+                (months - first) % MONTHS <= (last - first) % MONTHS
+                for first, last in surveys + fleets
+            ]
+        ).T
+        turns = np.array([place + len(surveys) * is_fleet for is_fleet, place in places])
+        self.seasons = Seasons(
+            np.ascontiguousarray(is_open, np.int64), 1 / is_open.sum(axis=0), len(surveys), turns
+        )
+        self.index_timing = (months @ is_open / is_open.sum(axis=0) / MONTHS)[turns]
+
+    def kernel_data(self, purpose: int) -> kernel.Data:
+        return kernel.Data(
+            self.years,
+            self.life,
+            self.growth,
+            self.seasons,
+            self.curves,
+            self.fleet_curve,
+            self.index_curve,
+            not self.data.catch_in_numbers,
+            ~np.array(self.data.index_in_numbers),
+            self.size_per_recruit,
+            self.space.fleets(purpose, not self.joint_mode),
+            self.processes,
+        )
+
+    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+        population = PulsePopulation(
+            self.seasons, self.growth, **self.population_arguments(values, future)
+        )
+        fishing, years = (
+            self.space.fishing(values, values[:, R0] * self.size_per_recruit),
+            population.years + 1,
+        )
+        recent, population.shares = self.space.recent_pattern(fishing)
+        population.set_pattern(recent, 0)
+        population.reference = population.reference_points(0)
+        own = self.processes.multiple[kernel.RECRUITMENT_ERROR] and self.projection_sd is None
+        population.multiplier[:] = self.space.factors(
+            values,
+            self.processes,
+            kernel.RECRUITMENT_ERROR,
+            years,
+            noise if own else None,
+            "recruitment",
+        )
+        if noise is not None and not own:
+            assumed = self.biology.recruitment
+            sd = assumed.sigma if self.projection_sd is None else self.projection_sd
+            population.multiplier[:, self.years :] *= mean_one(
+                ar1(noise("recruitment"), sd, assumed.autocorrelation), sd
+            )
+        if self.processes.multiple[kernel.MORTALITY_ERROR]:
+            factors = self.space.factors(
+                values, self.processes, kernel.MORTALITY_ERROR, years, noise, "natural mortality"
+            )
+            population.stock = population.stock._replace(
+                natural_mortality=population.stock.natural_mortality * factors[:, :, None]
+            )
+        population.stock.numbers[:, 0, 0] *= population.multiplier[:, 0]
+        population.count_spawners(0)
+        population.advance(0, fishing, True, NO_CAP)
+        return population
+
+    def index_sds(self, values: Matrix) -> Matrix:
+        return self.space.index_sds(values)
+
+    def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
+        return self.space.catch_errors(values)
+
+    def index_abundance(self, values: Matrix, population: Population, end: int) -> Cube:
+        return self.space.with_drift(values, population.abundance(0, end))

@@ -1,0 +1,1 @@
+"""The Fletcher-Schaefer state-space model (Ducharme-Barth 2025)."""

@@ -1,0 +1,210 @@
+"""Fletcher-Schaefer dynamics with process error and estimated F (Ducharme-Barth 2025, section 2.1).
+
+Both kinds of deviation are non-centred. A process error is sigma_process × z. F is
+catch / (the stock available) × exp(sigma_catch × z), so that each z stays near a standard normal
+whatever the stock's size. That map is triangular, and its Jacobian is in the density.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import IntVector, Matrix, Vector
+from mse.biology.production import depletion_at_msy, expm1_ratio, expm1_ratio_slope
+from mse.compiled.arithmetic import vector_exp
+from mse.compiled.borrowing import borrow
+from mse.compiled.kernels import inlined, inner, kernel
+from procedures.models.production import DepletionPriors, depletion_density
+from procedures.models.series import Series, fit_index, fit_series
+
+K, R, SHAPE, SIGMA_PROCESS, SIGMA_F, SIGMA_CATCH, INITIAL_DEPLETION, SIGMA_ADDED = range(8)
+
+
+class Data(NamedTuple):
+    catch: Vector
+    catches: Series
+    """Those above 0, before the last year."""
+    indices: Series
+    q_positions: IntVector
+    mean_se: Vector
+    process: int
+    fishing: int
+    """Where each run of deviations starts."""
+    depletion_priors: DepletionPriors
+
+
+class History(NamedTuple):
+    """By year. The slopes are those of ln(x + P), by ln x, ln r and shape."""
+
+    error: Vector
+    """The multiplier on the stock that starts this year."""
+    depletion: Vector
+    log_depletion: Vector
+    log_available: Vector
+    f: Vector
+    survival: Vector
+    by_depletion: Vector
+    by_r: Vector
+    by_shape: Vector
+
+
+@inlined
+def _history(rows: Matrix) -> History:
+    return History(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
+
+
+@inner
+def _run_forward(data: Data, values: Vector, history: History) -> None:
+    r, shape, sigma = values[R], values[SHAPE], values[SIGMA_PROCESS]
+    p, log_shape = shape - 1.0, math.log(shape)
+    peak = depletion_at_msy(shape)
+    peak_by_shape = expm1_ratio_slope(log_shape) / (expm1_ratio(log_shape) ** 2 * shape)
+    process, fishing, years = values[data.process :], values[data.fishing :], data.catch.size
+    for t in range(years):
+        history.log_depletion[t] = sigma * process[t] - 0.5 * sigma * sigma
+        history.error[t] = vector_exp(history.log_depletion[t])
+    # Until it is divided by the stock, `f` holds the catch that this draw implies, over K.
+    for i in range(data.catches.year.size):
+        t = data.catches.year[i]
+        history.f[t] = (
+            data.catch[t]
+            / values[K]
+            * math.exp(values[SIGMA_CATCH] * data.catches.relative_sd[i] * fishing[i])
+        )
+    x = values[INITIAL_DEPLETION] * history.error[0]
+    log_x = history.log_depletion[0] + math.log(values[INITIAL_DEPLETION])
+    for t in range(years - 1):
+        history.depletion[t], history.log_depletion[t] = x, log_x
+        if x <= peak:
+            crowding = 0.5 * r * x / peak
+            rate, by_depletion, by_shape = r - crowding, -crowding, crowding * peak_by_shape
+        else:
+            if abs(p * log_x) < 1e-3:
+                box_cox, by_p = (
+                    log_x * expm1_ratio(p * log_x),
+                    log_x * log_x * expm1_ratio_slope(p * log_x),
+                )
+            else:
+                box_cox = (math.exp(p * log_x) - 1.0) * (1.0 / p)
+                by_p = (log_x * (1.0 + p * box_cox) - box_cox) * (1.0 / p)
+            rate = -0.5 * r * shape * box_cox
+            by_depletion, by_shape = (
+                -0.5 * r * shape * (1.0 + p * box_cox),
+                -0.5 * r * (box_cox + shape * by_p),
+            )
+        share = 1.0 / (1.0 + rate)
+        history.by_depletion[t], history.by_r[t], history.by_shape[t] = (
+            1.0 + by_depletion * share,
+            rate * share,
+            by_shape * share,
+        )
+        available = x * history.error[t + 1] * (1.0 + rate)
+        history.f[t] /= available
+        history.survival[t] = math.exp(-history.f[t])
+        history.log_available[t] = log_x + history.log_depletion[t + 1] + math.log(1.0 + rate)
+        x, log_x = available * history.survival[t], history.log_available[t] - history.f[t]
+    history.depletion[years - 1], history.log_depletion[years - 1] = x, log_x
+
+
+@kernel
+def log_density(address: int, values: Vector, gradient: Vector) -> float:
+    data = borrow(address, Data)
+    years, catches, indices = data.catch.size, data.catches, data.indices
+    rows = np.zeros((14, max(years, indices.year.size)))
+    history = _history(rows)
+    predicted, by_predicted, by_log_depletion, by_log_available, by_log_f = (
+        rows[9],
+        rows[10],
+        rows[11],
+        rows[12],
+        rows[13],
+    )
+    _run_forward(data, values, history)
+    log_k, sigma, sigma_f, sigma_catch = (
+        math.log(values[K]),
+        values[SIGMA_PROCESS],
+        values[SIGMA_F],
+        values[SIGMA_CATCH],
+    )
+    process, fishing = values[data.process :], values[data.fishing :]
+
+    total = depletion_density(data.depletion_priors, history.depletion, by_log_depletion)
+    by_log_k = 0.0
+    for i in range(indices.year.size):
+        predicted[i] = history.log_depletion[indices.year[i]] + log_k
+    for s in range(data.mean_se.size):
+        sd = data.mean_se[s] + values[SIGMA_ADDED + s]
+        fit = fit_index(
+            indices, s, predicted, data.q_positions[s], sd, True, by_predicted, values, gradient
+        )
+        total += fit.log_density
+        gradient[SIGMA_ADDED + s] = fit.by_log_sd / sd
+        by_log_k += fit.by_level
+    for i in range(indices.year.size):
+        by_log_depletion[indices.year[i]] += by_predicted[i]
+
+    count = catches.year.size
+    for i in range(count):
+        t = catches.year[i]
+        f = history.f[t]
+        taken = 1.0 - history.survival[t] if f > 1e-3 else -math.expm1(-f)
+        predicted[i] = history.log_available[t] + math.log(taken) + log_k
+        by_log_f[t] = f * history.survival[t] / taken
+    fit = fit_series(catches, 0, predicted, 0.0, sigma_catch, True, by_predicted)
+    total += fit.log_density + count * math.log(sigma_catch / sigma_f)
+    by_log_sigma_catch, by_log_sigma_f = fit.by_log_sd + count, -1.0 * count
+    by_log_k += fit.by_level
+    for i in range(count):
+        # The half-normal prior on F, as a density of ln F.
+        t = catches.year[i]
+        squared = (history.f[t] / sigma_f) ** 2
+        total += (
+            catches.observed[i]
+            - log_k
+            + sigma_catch * catches.relative_sd[i] * fishing[i]
+            - history.log_available[t]
+            - 0.5 * squared
+        )
+        by_log_f[t] = by_log_f[t] * by_predicted[i] + 1.0 - squared
+        by_log_available[t] = by_predicted[i]
+        by_log_sigma_f += squared
+
+    by_log_r = by_shape = by_sigma = 0.0
+    by_process, by_fishing = gradient[data.process :], gradient[data.fishing :]
+    by_state = by_log_depletion[years - 1]
+    for t in range(years - 1, -1, -1):
+        # On entry `by_state` is the derivative by ln x[t], which year t − 1 produced.
+        by_error = by_state
+        if t > 0:
+            by_log_f[t - 1] -= by_state * history.f[t - 1]
+            by_error += by_log_available[t - 1] - by_log_f[t - 1]
+            by_log_r += by_error * history.by_r[t - 1]
+            by_shape += by_error * history.by_shape[t - 1]
+            by_state = by_error * history.by_depletion[t - 1] + by_log_depletion[t - 1]
+        total -= 0.5 * process[t] ** 2
+        by_process[t] = sigma * by_error - process[t]
+        by_sigma += by_error * (process[t] - sigma)
+    for i in range(count):
+        by_f = by_log_f[catches.year[i]]
+        by_fishing[i] = by_f * sigma_catch * catches.relative_sd[i]
+        by_log_sigma_catch += by_fishing[i] * fishing[i]
+        by_log_k -= by_f
+    gradient[K], gradient[R], gradient[SHAPE] = by_log_k / values[K], by_log_r / values[R], by_shape
+    gradient[SIGMA_PROCESS], gradient[SIGMA_F] = by_sigma, by_log_sigma_f / sigma_f
+    gradient[SIGMA_CATCH] = by_log_sigma_catch / sigma_catch
+    gradient[INITIAL_DEPLETION] = by_state / values[INITIAL_DEPLETION]
+    return total
+
+
+@kernel
+def fishing_mortality(address: int, values: Matrix) -> Matrix:
+    """By draw and year, up to the last year but one."""
+    data = borrow(address, Data)
+    f = np.empty((len(values), data.catch.size - 1))
+    for draw in range(len(values)):
+        history = _history(np.zeros((9, data.catch.size)))
+        _run_forward(data, values[draw], history)
+        for t in range(f.shape[1]):
+            f[draw, t] = history.f[t]
+    return f

@@ -1,0 +1,131 @@
+"""`pella_tomlinson`: its keys, its priors and its population."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.arrays import Array, Cube, Matrix, Vector
+from mse.biology.production import PELLA_TOMLINSON
+from mse.data.observations import Observations
+from mse.distributions import log_uniform, lognormal
+from mse.population.base import Noise, Population
+from mse.population.biomass import BiomassPopulation
+from procedures.models.base import NO_CAP
+from procedures.models.pella_tomlinson import kernel
+from procedures.models.production import DEFAULT_PROJECTION_SD, ProductionModel, ProductionSettings
+from procedures.models.series import Series
+from procedures.models.state_space import Error, FleetErrors, StateSpace
+
+_PROCESSES = ("K", "r", "shape")
+_PAPER_ERRORS = {
+    "catch": (1.0, 0.0),
+    "index": (1.0, 0.0),
+    "effort": (50.0, 0.5),
+    "catchability": (0.0, 1.0),
+    **dict.fromkeys(_PROCESSES, (0.0, 0.0)),
+}
+
+
+class PellaTomlinsonErrors(FleetErrors):
+    """Variances, as multiples of sigma²."""
+
+    K: Error = Field(default_factory=Error)
+    """Process error of carrying capacity."""
+    r: Error = Field(default_factory=Error)
+    """Process error of productivity."""
+    shape: Error = Field(default_factory=Error)
+    """Process error of the exponent m."""
+
+
+class PellaTomlinson(ProductionSettings):
+    """The state-space Pella-Tomlinson model (Porch 2001)."""
+
+    errors: PellaTomlinsonErrors = Field(default_factory=PellaTomlinsonErrors)
+    """Process and observation errors."""
+    joint_mode: bool = False
+    """Take the paper's joint mode, whose sigma is too small, rather than allow for the deviations."""
+
+    title = "State-space Pella-Tomlinson model"
+    ranges = dict.fromkeys(
+        ("K", "r", "f_msy", "shape", "initial_depletion", "sigma", "mean_f", "q")
+    )
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if "r" in self.parameters and "f_msy" in self.parameters:
+            raise ValueError("parameters: give r or f_msy, not both; shape links them")
+        if "r" in self.parameters and self.parameters.get("shape") == 1 and self.errors.shape.size:
+            raise ValueError("parameters: r has no meaning as shape drifts through 1; give f_msy")
+        return self
+
+    def model(self, data: Observations) -> "PellaTomlinsonModel":
+        return PellaTomlinsonModel(self, data)
+
+
+def _f_msy_over_r(shape: Array) -> Array:
+    return np.where(shape == 1, 1.0, np.abs(1 - 1 / shape))
+
+
+class PellaTomlinsonModel(ProductionModel):
+    density = kernel.log_density
+
+    def __init__(self, settings: PellaTomlinson, data: Observations) -> None:
+        super().__init__(settings, data)
+        self.joint_mode, self.rate_is_r = settings.joint_mode, "r" in self.given
+        self.add("r" if self.rate_is_r else "f_msy", lognormal(0.15, 0.6), 5e-4, 5.0, start=0.15)
+        self.add("shape", lognormal(2.0, 0.2), 0.2, 12.0, start=2.0)
+        self.add_initial_depletion()
+        self.add("sigma", log_uniform(0.001, 3.0), 0.001, 3.0, start=0.2)
+        self.space = StateSpace(self, settings.errors, _PAPER_ERRORS, "sigma")
+        self.space.add_fleets()
+        self.processes = self.space.add_processes(_PROCESSES)
+        self.check_all_used()
+
+    def kernel_data(self, purpose: int) -> kernel.Data:
+        fleets = self.space.fleets(purpose, not self.joint_mode)
+        return kernel.Data(
+            self.years, self.rate_is_r, fleets, self.processes, self.depletion_priors(purpose)
+        )
+
+    def _f_msy(self, rate: Array, shape: Array) -> Array:
+        return rate * _f_msy_over_r(shape) if self.rate_is_r else rate
+
+    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+        k, rate, shape = values[:, : kernel.INITIAL_DEPLETION].T
+        fishing, years = self.space.fishing(values, k), self.years + future
+        start = k * values[:, kernel.INITIAL_DEPLETION]
+        population = BiomassPopulation(
+            PELLA_TOMLINSON, k, self._f_msy(rate, shape), shape, start, years, fishing.shape[2]
+        )
+        population.pattern = population.shares = self.space.recent_pattern(fishing)[1]
+        varies = self.processes.multiple.any()
+        if varies:
+            own_noise = noise if self.projection_sd is None else None
+            k, rate, shape = (
+                values[:, [i]]
+                * self.space.factors(values, self.processes, i, years, own_noise, name)
+                for i, name in enumerate(_PROCESSES)
+            )
+            population.stock = population.stock._replace(
+                k=k, r=self._f_msy(rate, shape), shape=shape
+            )
+        self.add_future_noise(population, noise, 0.0 if varies else DEFAULT_PROJECTION_SD)
+        population.advance(0, fishing, True, NO_CAP)
+        return population
+
+    def derived(self, values: Matrix) -> dict[str, Vector]:
+        return (
+            {}
+            if self.rate_is_r
+            else {"r": values[:, kernel.RATE] / _f_msy_over_r(values[:, kernel.SHAPE])}
+        )
+
+    def index_sds(self, values: Matrix) -> Matrix:
+        return self.space.index_sds(values)
+
+    def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
+        return self.space.catch_errors(values)
+
+    def index_abundance(self, values: Matrix, population: Population, end: int) -> Cube:
+        return self.space.with_drift(values, population.abundance(0, end))

@@ -1,0 +1,1 @@
+"""The statistical catch-age model (Martell 2010)."""

@@ -1,0 +1,86 @@
+"""A fitted model's stock, as rules and reports see it."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.arrays import Array, Matrix, Vector
+from mse.data.observations import Observations
+from mse.loop.advice import FittedOutlook
+from procedures.inference.mode import Curvature
+from procedures.inference.problem import Problem
+from procedures.models.base import AssessmentModel
+
+_NUDGE = 1e-4  # of a standard error, for the delta method's derivatives
+
+
+class ModelOutlook(FittedOutlook):
+    """A mode, or draws from a posterior."""
+
+    def __init__(self, model: AssessmentModel, values: Matrix) -> None:
+        self.model, self.values = model, values
+        self.population = model.population(values, future=1)
+
+    def quantities(self) -> Mapping[str, Array]:
+        return self.population.quantities(self.model.years - 1)
+
+    def catch_at(self, f: float, relative: bool) -> Array:
+        rate = (
+            f * self.population.reference.f_msy[:, 0]
+            if relative
+            else np.full(len(self.values), float(f))
+        )
+        return self.population.catch_at(self.model.years, rate)
+
+    def b_over_bmsy_after(self, years: Sequence[tuple[float, bool]]) -> Array:
+        first = self.model.years
+        if self.population.years < first + len(years):
+            self.population = self.model.population(self.values, future=len(years))
+        for year, (level, is_f) in enumerate(years, start=first):
+            self.population.fish(year, np.array([[level]]), is_f)
+        return (
+            self.population.record.ssb[:, first + len(years)]
+            / self.population.reference.ssb_msy[:, 0]
+        )
+
+    @cached_property
+    def _trajectories(self) -> dict[str, Array]:
+        status = self.population.status(0, self.model.years)
+        renamed = {"ssb": "biomass", "ssb_over_ssbmsy": "b_over_bmsy"}
+        series = {renamed.get(name, name): values for name, values in status.items()}
+        return series | {"msy": np.broadcast_to(self.population.reference.msy, status["f"].shape)}
+
+    def trajectories(self) -> Mapping[str, Array]:
+        return self._trajectories
+
+    def simulate(self, random: np.random.Generator) -> tuple[Observations, Mapping[str, Array]]:
+        draw = random.integers(len(self.values))
+        truth = {name: values[draw] for name, values in self.trajectories().items()}
+        return self.model.simulate(self.values[draw], random), truth
+
+
+class HessianOutlook(ModelOutlook):
+    """A mode, with errors by the delta method: on the log scale for whatever is positive.
+
+    The first row is the mode. Each other is nudged from it along one axis of the covariance.
+    """
+
+    def __init__(
+        self, model: AssessmentModel, problem: Problem, point: Vector, curvature: Curvature
+    ) -> None:
+        self.is_peak = curvature.is_peak
+        nudges = _NUDGE * curvature.factor.T if self.is_peak else np.empty((0, len(point)))
+        super().__init__(model, problem.values(np.vstack([point, point + nudges])))
+
+    def percentile(self, draws: Array, percentile: float, signed: bool = False) -> Any:
+        mode = draws[0]
+        if percentile == 50:
+            return mode
+        error = np.sqrt(((draws[1:] - mode) ** 2).sum(axis=0)) / _NUDGE if self.is_peak else np.nan
+        shift = ndtri(percentile / 100) * error
+        if signed:
+            return mode + shift
+        return mode * np.exp(np.clip(shift / np.where(mode > 0, mode, np.inf), -50, 50))
