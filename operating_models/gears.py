@@ -79,7 +79,7 @@ class Gears:
             len(self.fleets) == 1 and named and self.fleets[0] not in named
         )
         if splitting:
-            self.fleets = tuple(sorted(named)) or ("catch",)
+            self.fleets = tuple(sorted(named, key=str.casefold)) or ("catch",)
             self.shares = np.ones(len(self.fleets))
         for name in named:
             if name not in self.fleets:

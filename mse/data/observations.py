@@ -55,7 +55,7 @@ class Observations:
         return by_fleet[0] if len(by_fleet) == 1 else by_fleet.sum(axis=0)
 
     def index(self, name: str | None = None) -> Vector:
-        """One index by year: the named one, or else the first of those observed most recently."""
+        """One index by year: the named one, or else the first by name of the most recent."""
         if not self.index_names:
             raise UnusableDataError("the data hold no index; add one")
         if name is not None and name not in self.index_names:
@@ -67,7 +67,8 @@ class Observations:
         if len(self.index_names) == 1:
             return self.indices[0]
         last_seen = np.where(self.indices > 0, np.arange(len(self.years)), -1).max(axis=1)
-        return self.indices[last_seen.argmax()]
+        latest = np.flatnonzero(last_seen == last_seen.max())
+        return self.indices[min(latest, key=lambda i: self.index_names[i].casefold())]
 
     def through(self, year: int) -> "Observations":
         """A copy that holds nothing observed after `year`."""

@@ -9,6 +9,7 @@ from typing import Any
 from mse import components
 from mse.biology.life_history import LifeHistory
 from mse.data.at_age import read_at_age
+from mse.data.reader import DATA_SUFFIXES
 from mse.data.text import read_toml
 from mse.errors import InputError
 from mse.schema import Table, merge
@@ -32,6 +33,10 @@ class Files:
             raise InputError(f"{name!r} is not there. Paths start from {self.folder}")
         if path.is_file():
             self.remember(name, path)
+        else:
+            for file in sorted(path.iterdir()):
+                if file.suffix.lower() in DATA_SUFFIXES:
+                    self.remember(f"{name}/{file.name}", file)
         return path
 
     def remember(self, name: str, path: Path) -> None:
