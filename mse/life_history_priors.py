@@ -19,10 +19,11 @@ from mse.schema import Table
 from mse.size_limits import MAX_DRAWS
 from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION
+from mse.storage.tables import csv_text
 from mse.studies.stocks import load_stock
 
 _LEAST_DRAWS = 100
-_CONFIG, _FILTERS = "priors.toml", "filters.csv"
+_CONFIG = "priors.toml"
 _PARAMETERS = {"r": "rmax", "shape": "shape", "K": "K"}
 
 
@@ -82,6 +83,15 @@ class Priors:
             }
         return summary | {"kept": counts}
 
+    def table(self) -> pd.DataFrame:
+        """The fitted lognormals, one to a row."""
+        rows = [
+            (f"{name} {fitted.get('year', '')}".strip(), fitted["median"], fitted["sdlog"])
+            for name, fitted in self.summary().items()
+            if "sdlog" in fitted
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "median", "sdlog"])
+
     def config(self) -> str:
         """The text of `priors.toml`, which `mse fit bspm --config` takes unchanged."""
         summary = self.summary()
@@ -130,8 +140,8 @@ def priors(
     """Priors for Rmax, shape, K and depletion, by simulation from a life history.
 
     `stock` is a preset's name or a TOML file. `data` names catch files, a file of mean sizes, or
-    both. `draws` counts life histories that meet the stock's constraints. With `out`, priors.toml
-    and filters.csv are written to that folder.
+    both. `draws` counts life histories that meet the stock's constraints. With `out`, priors.toml,
+    filters.csv and a report are written to that folder.
     """
     if not isinstance(draws, Integral) or not _LEAST_DRAWS <= draws <= MAX_DRAWS:
         raise InputError(
@@ -139,7 +149,8 @@ def priors(
         )
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed should be a whole number, 0 or more, not {seed!r}")
-    folder = None if out is None else _free_folder(out, overwrite)
+    if out is not None:
+        Folder(out).check_free("priors", _CONFIG, overwrite)
     table, _ = load_stock(stock)
     paths = [Path(path) for path in ([data] if isinstance(data, str | Path) else data)]
     size_paths = [path for path in paths if holds_mean_sizes(path)]
@@ -154,8 +165,8 @@ def priors(
         result: Priors = simulate(table, observations, sizes, int(draws), int(seed))
     read = () if observations is None else observations.notes
     result = replace(result, notes=(*read, *result.notes, *_notes_on_spread(result)))
-    if folder is not None:
-        _write(result, folder)
+    if out is not None:
+        _write(result, Folder(out))
     return result
 
 
@@ -174,25 +185,10 @@ def _notes_on_spread(result: Priors) -> list[str]:
     return notes
 
 
-def _free_folder(out: str | Path, overwrite: bool) -> Folder:
-    folder = Folder(out)
-    if folder.is_local and Path(folder.address).is_file():
-        raise InputError(f"{folder} is a file; name a folder for --out")
-    for name in (_CONFIG, _FILTERS):
-        if folder.exists(name) and not overwrite:
-            raise InputError(
-                f"{folder / name} is there already; choose another folder, or --overwrite"
-            )
-    return folder
-
-
 def _write(result: Priors, folder: Folder) -> None:
-    try:
-        if folder.is_local:
-            Path(folder.address).mkdir(parents=True, exist_ok=True)
+    from mse.reports.writing import write_report
+
+    with folder.claim("priors"):
         folder.write(_CONFIG, result.config())
-        folder.write(_FILTERS, result.filters.to_csv(index=False, lineterminator="\n"))
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be written ({error.strerror or error}); choose another folder"
-        ) from None
+        folder.write("filters.csv", csv_text(result.filters))
+        write_report(result, folder)

@@ -82,3 +82,14 @@ def production_msy(dynamics: int, r: float, shape: float) -> tuple[float, float,
         return 0.5 * r * peak, peak, math.log1p(0.5 * r)
     f_msy = r if dynamics == PELLA_TOMLINSON else 0.5 * r
     return f_msy * peak, peak, f_msy
+
+
+@inner
+def surplus_production(dynamics: int, depletion: float, r: float, shape: float) -> float:
+    """The equilibrium catch at a depletion above 0, as a share of K."""
+    if dynamics == FLETCHER:
+        return fletcher_production(depletion, r, shape, depletion_at_msy(shape))
+    if dynamics != PELLA_TOMLINSON:
+        return r * depletion * (1.0 - depletion)
+    log_depletion = math.log(depletion)
+    return -r * shape * depletion * log_depletion * expm1_ratio((shape - 1) * log_depletion)

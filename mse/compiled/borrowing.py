@@ -83,7 +83,9 @@ def borrow(_: Any, address: Any, tuple_class: Any) -> Any:
             strides = [word(8)]
             for extent in reversed(shape[1:]):
                 strides.insert(0, builder.mul(strides[0], extent))
-            context.populate_array(array, start, shape, strides, itemsize=8, meminfo=None)
+            context.populate_array(
+                array, data=start, shape=shape, strides=strides, itemsize=word(8), meminfo=None
+            )
             return array._getvalue()
 
         return read(borrowed)

@@ -71,6 +71,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def view(function: Function) -> Function:
+    """Paste a function that returns parts of arrays into its caller, which counts their references."""
+    return numba.njit(inline="always")(function)
+
+
 def reduction(function: Function) -> Function:
     """Compile a sum that may be reordered. It must write to no array."""
     return _compile(function, _EXACT_ORDER | {"reassoc"}, _nrt=False)

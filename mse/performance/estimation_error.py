@@ -10,9 +10,7 @@ import xarray as xr
 from mse.arrays import Array
 from mse.loop.estimation import QUANTITIES
 from mse.loop.procedure import FitStatus
-
-MOST_REPLICATES = 10_000
-"""Medians need all their values at once. This many pin them down to about 1% of the spread."""
+from mse.performance.samples import MOST_REPLICATES
 
 _COLUMNS = (
     "operating_model",

@@ -10,21 +10,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.errors import InputError
+from mse.errors import InputError, located
 from mse.loop.calendar import Calendar, Schedule
 from mse.performance import conditioning
 from mse.performance.averages import Averages, settled
 from mse.performance.comparison import compare
 from mse.performance.estimation_error import estimation_error
+from mse.performance.samples import Sample, pooled_sample
 from mse.performance.settings import PerformanceSettings
 from mse.performance.strategy import laid_out, strategy_matrices
 from mse.schema import Table
 from mse.storage.folders import Folder
 from mse.storage.formats import check_version
+from mse.storage.manifest import changed_files
 from mse.storage.run_store import STORE, Progress
 from mse.storage.tables import csv_text
-from mse.studies.study import POOLED, Membership, reference_weights
+from mse.studies.study import POOLED, Membership, Study, build_study, reference_weights
 
+_PICTURED_REPLICATES = 2000
 _TABLES = {
     "run": (
         "performance",
@@ -45,13 +48,12 @@ class Results:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
+        self._known_bands: dict[tuple[str, str | None], np.ndarray] = {}
         if not folder.exists(f"{STORE}/zarr.json"):
             raise InputError(
                 f"{folder} holds no {STORE}; name the folder that `mse run` or `mse simtest` wrote"
             )
-        self._attributes: dict[str, Any] = json.loads(folder.read(f"{STORE}/zarr.json")).get(
-            "attributes", {}
-        )
+        self._attributes = folder.attributes(STORE)
         check_version(self._attributes, folder / STORE)
         self.kind: str = str(self._attributes.get("format", "fisheries-mse run")).removeprefix(
             "fisheries-mse "
@@ -66,6 +68,15 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of {self.study['name']!r} in {self._folder}>"
+
+    def _rebuilt_study(self) -> Study:
+        """The study as it was run. The files that it names must be there, unchanged."""
+        folder = Path(self._folder.address, self._attributes["study_folder"]).resolve()
+        with located(f"the study stored in {self._folder}"):
+            study = build_study(self.study, folder)
+            if changes := changed_files(self._attributes, study):
+                raise InputError(f"{changes[0]} since the run; restore it")
+        return study
 
     def _stored(self, attribute: str) -> Any:
         return json.loads(self._attributes[attribute])
@@ -123,6 +134,31 @@ class Results:
         return Averages(
             self.projection, self.weights, self._settings, self._settings.columns(self._calendar)
         )
+
+    def _sample(self, variable: str, procedure: str | None) -> Sample:
+        """Enough of the reference set for a picture; of the history if there is no procedure."""
+        values = (
+            self.history[variable]
+            if procedure is None
+            else self.projection[variable].sel(procedure=procedure)
+        )
+        return pooled_sample(values, self.weights, _PICTURED_REPLICATES)
+
+    def _bands(self, variable: str, procedure: str | None) -> np.ndarray:
+        """The 5th, 25th, 50th, 75th and 95th percentiles by year, then up to three replicates."""
+        if (variable, procedure) not in self._known_bands:
+            sample = self._sample(variable, procedure)
+            single = sample.values[np.unique(np.arange(3) * len(sample.values) // 3)]
+            self._known_bands[variable, procedure] = np.vstack(
+                [sample.percentiles((5, 25, 50, 75, 95)), single]
+            )
+        return self._known_bands[variable, procedure]
+
+    @property
+    def _estimate_lag(self) -> int:
+        """Years from that which is estimated to that in which the estimate is stored."""
+        schedule = self._calendar.schedule
+        return schedule.data_lag + schedule.management_lag if self.kind == "run" else 0
 
     @cached_property
     def performance(self) -> pd.DataFrame:
@@ -194,10 +230,7 @@ class Results:
     @cached_property
     def estimation_error(self) -> pd.DataFrame:
         """Bias, error, coverage and convergence, by year and at the end."""
-        schedule = self._calendar.schedule
-        table = estimation_error(
-            self.estimates, schedule.data_lag + schedule.management_lag if self.kind == "run" else 0
-        )
+        table = estimation_error(self.estimates, self._estimate_lag)
         basis = table.procedure.map(self._stored("compared_with")).astype(object)
         return table.assign(true_biomass=basis.where(table.test != "self_test", "the model's own"))
 
@@ -231,7 +264,7 @@ class Results:
 
 def open_results(folder: str | Path) -> Results:
     """Open what `run` or `simtest` wrote. An unfinished store is refused."""
-    return Results(Folder(str(folder).rstrip("/\\").removesuffix(STORE) or "."))
+    return Results(Folder.around(folder, STORE))
 
 
 def write_tables(results: Results) -> None:

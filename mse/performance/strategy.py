@@ -31,3 +31,10 @@ def laid_out(matrices: xr.Dataset) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([cells[name].values for name in rows], names=rows)
     values = cells.transpose(*rows, "year").values.reshape(len(index), -1)
     return pd.DataFrame(values, index, cells.year.values).reset_index()
+
+
+def some_years(table: pd.DataFrame, most: int = 12) -> pd.DataFrame:
+    """The first year's column, the last, and round numbers of years between them."""
+    years = table.shape[1]
+    step = next(step for step in (1, 2, 3, 5, 10, 20, 50, 100) if years / step < most)
+    return table.iloc[:, sorted({0, *range(step - 1, years, step), years - 1})]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Cube, IntVector, Matrix, Vector
-from mse.biology.equilibrium import maximise_yield
+from mse.biology.equilibrium import HIGHEST_F_MSY, maximise_yield
 from mse.biology.life_history import Schedules
 from mse.biology.recruitment import inverse_alpha
 from mse.population import baranov
@@ -96,6 +96,12 @@ class AgeStructuredPopulation(Population):
     ) -> tuple[Cube, Matrix, Matrix]:
         """Catch by fleet, SSB and exploitable stock, by replicate and trial F."""
         return baranov.equilibrium(self.stock, year, self.pattern, productivity, f)
+
+    def equilibrium_yield(self, depletion: Vector) -> Matrix:
+        f = np.tile(np.append(np.geomspace(HIGHEST_F_MSY, 1e-3, 150), 0), (self.replicates, 1))
+        catch, ssb, _ = self.equilibrium(0, f)
+        curves = zip(ssb / ssb[:, -1:], catch.sum(axis=2), strict=True)
+        return np.array([np.interp(depletion, *curve, left=np.nan) for curve in curves])
 
     def sampled_at_age(self, first: int, end: int, source: int | None, of_index: bool) -> Cube:
         """The age structure of an index, a fleet's catch or all catch, by replicate and year."""

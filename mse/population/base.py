@@ -77,6 +77,10 @@ class Population(ABC):
     def catch_at(self, year: int, f: Vector, rows: slice = slice(None)) -> Vector:
         """The catch that an F would take in a year that has been reached. Nothing changes."""
 
+    @abstractmethod
+    def equilibrium_yield(self, depletion: Vector) -> Matrix:
+        """The catch that holds the stock at each depletion, by replicate."""
+
     def advance(self, first: int, targets: Cube, is_f: Any, max_f: Any = DEFAULT_MAX_F) -> None:
         """Fish from year `first`, to catches or Fs by replicate, year and fleet."""
         count = self.replicates

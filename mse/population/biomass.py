@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Cube, Matrix, Vector
-from mse.biology.production import production_msy, production_year
+from mse.biology.production import production_msy, production_year, surplus_production
 from mse.compiled.kernels import inner, kernel
 from mse.population.base import Population, Record, ReferencePoints
 
@@ -38,6 +38,7 @@ class BiomassPopulation(Population):
         super().__init__(len(k), years, fleets)
         k, r, shape, msy, b_msy, f_msy = columns = _columns(k, r, shape)
         _reference_points(dynamics, columns)
+        self._long_term = columns
         self.stock = Stock(dynamics, k, r, shape, self.multiplier, np.zeros((len(k), years)))
         self.reference = ReferencePoints(k, b_msy, f_msy, msy, k, b_msy, np.zeros(k.shape, bool))
         self.record.ssb[:, 0] = start
@@ -53,6 +54,19 @@ class BiomassPopulation(Population):
 
     def catch_at(self, year: int, f: Vector, rows: slice = slice(None)) -> Vector:
         return _catch_at(self.stock, self.record.ssb, year, rows.start or 0, f)
+
+    def equilibrium_yield(self, depletion: Vector) -> Matrix:
+        return _surplus(self.stock.dynamics, self._long_term, depletion)
+
+
+@kernel
+def _surplus(dynamics: int, columns: Cube, depletion: Vector) -> Matrix:
+    surplus = np.empty((columns.shape[1], depletion.size))
+    for row in range(len(surplus)):
+        k, r, shape = columns[0, row, 0], columns[1, row, 0], columns[2, row, 0]
+        for i in range(depletion.size):
+            surplus[row, i] = k * surplus_production(dynamics, depletion[i], r, shape)
+    return surplus
 
 
 def _columns(k: Vector, r: Vector, shape: Any) -> Cube:

@@ -1,7 +1,6 @@
 """Runs a study into a folder, or finishes one that was started."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,8 @@ from mse.running.cluster import check_choice, default_workers, start_workers
 from mse.running.progress import progress_bar
 from mse.storage.folders import Folder
 from mse.storage.run_store import RunStore
-from mse.studies.study import Study, load_study
+from mse.studies.study import Study, StudySource, load_study
 
-StudySource = str | Path | Mapping[str, Any] | Study
 _BLOCK_BYTES = 100e6
 
 

@@ -1,12 +1,14 @@
 """Output folders, local or remote: whose they are, and who is writing to them."""
 
 import json
+import os
 import threading
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import fsspec
 from filelock import FileLock, Timeout
@@ -28,6 +30,12 @@ class Folder:
         self.is_local = "://" not in text
         self.address = str(Path(text).expanduser().resolve()) if self.is_local else text.rstrip("/")
 
+    @classmethod
+    def around(cls, address: str | Path, store: str) -> "Folder":
+        """From the folder's address, or that of the store within it."""
+        parent, _, name = str(address).rstrip("/\\").replace("\\", "/").rpartition("/")
+        return cls(parent or ".") if name == store else cls(address)
+
     def __str__(self) -> str:
         return self.address
 
@@ -42,6 +50,13 @@ class Folder:
             raise InputError(f"{self}: {error}") from None
         files.invalidate_cache()
         return files
+
+    def path_to(self, other: Path) -> str:
+        """Relative where it can be, so that the two folders can be moved together."""
+        with suppress(ValueError):  # on another drive
+            if self.is_local:
+                return Path(os.path.relpath(other, self.address)).as_posix()
+        return str(other)
 
     def exists(self, name: str) -> bool:
         return bool(self._files.exists(self / name))
@@ -58,12 +73,24 @@ class Folder:
             self._files.pipe_file(self / name, content)
             return
         path = Path(self / name)
+        path.parent.mkdir(exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
         try:
             partial.write_bytes(content)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+    def attributes(self, store: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.read(f"{store}/zarr.json")).get("attributes", {}))
+        except (ValueError, AttributeError):
+            raise InputError(
+                f"{self / store} is damaged; restore it, or run again into another folder"
+            ) from None
+
+    def rename(self, name: str, new_name: str) -> None:
+        self._files.mv(self / name, self / new_name, recursive=True)
 
     def remove(self, name: str) -> None:
         with suppress(FileNotFoundError):
@@ -101,6 +128,14 @@ class Folder:
             )
         if holds not in (None, kind):
             raise InputError(f"{self} holds the output of `mse {holds}`; choose another folder")
+
+    def check_free(self, kind: str, main_file: str, overwrite: bool) -> None:
+        """For output that cannot be resumed: an earlier one is replaced only on request."""
+        self.check_available(kind)
+        if not overwrite and self.exists(main_file):
+            raise InputError(
+                f"{self / main_file} is there already; choose another folder, or --overwrite"
+            )
 
     @contextmanager
     def claim(self, kind: str) -> Iterator[None]:

@@ -37,3 +37,12 @@ def quiet_zarr() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZarrUserWarning)
         yield
+
+
+def with_plain_text(dataset: Any) -> Any:
+    """Text as Python strings, which zarr and NetCDF both store in a standard way."""
+    plain = dataset.drop_encoding()
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "UT":
+            plain[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+    return plain

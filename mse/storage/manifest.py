@@ -6,6 +6,7 @@ from typing import Any
 
 from mse.errors import InputError
 from mse.schema import Table
+from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION, package_versions
 from mse.studies.study import Study
 
@@ -13,7 +14,9 @@ from mse.studies.study import Study
 _FREE_KEYS = ("name", "description", "performance", "replicates")
 
 
-def manifest(study: Study, kind: str, block_size: int, procedures: list[str]) -> Table:
+def manifest(
+    study: Study, folder: Folder, kind: str, block_size: int, procedures: list[str]
+) -> Table:
     """The store's attributes. Tables are JSON text, which NetCDF can hold too."""
     return {
         "format": f"fisheries-mse {kind}",
@@ -23,7 +26,7 @@ def manifest(study: Study, kind: str, block_size: int, procedures: list[str]) ->
         "block_size": block_size,
         "first_projection_year": study.calendar.first_year,
         "study": json.dumps(study.table()),
-        "study_folder": str(study.files.folder),
+        "study_folder": folder.path_to(study.files.folder) if study.files.digests else ".",
         "file_digests": json.dumps(study.files.digests),
         "procedure_order": json.dumps(procedures),
         "reference_points": json.dumps(
@@ -33,6 +36,7 @@ def manifest(study: Study, kind: str, block_size: int, procedures: list[str]) ->
             {name: p.basis for name, p in study.procedures.items() if p.estimator}
         ),
         "conditioning": "{}",
+        "notes": json.dumps(study.notes),
         "package_versions": json.dumps(package_versions()),
     }
 

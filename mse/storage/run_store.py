@@ -127,7 +127,7 @@ class RunStore:
             self.folder.remove(STORE)
             stored = {}
         attributes = manifest(
-            study, self.kind, self.block_size, list(self.coordinates["procedure"])
+            study, self.folder, self.kind, self.block_size, list(self.coordinates["procedure"])
         )
         finished = np.zeros((len(study.models), len(study.procedures), self.blocks), int)
         if stored:

@@ -86,11 +86,23 @@ class Study:
         procedures = {name: procedure.table() for name, procedure in self.procedures.items()}
         return self.file.table() | {"operating_models": models, "procedures": procedures}
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the reader left out of the data, or assumed."""
+        return tuple(
+            dict.fromkeys(
+                note for model in self.models.values() if model.data for note in model.data.notes
+            )
+        )
+
     def model_named(self, name: str | None) -> str:
         return _one_of(name or next(iter(self.models)), self.models, "operating model")
 
     def procedure_named(self, name: str) -> Procedure:
         return self.procedures[_one_of(name, self.procedures, "procedure")]
+
+
+StudySource = str | Path | Mapping[str, Any] | Study
 
 
 def _one_of(name: str, names: Mapping[str, Any], noun: str) -> str:
@@ -116,7 +128,7 @@ def study_path(study: str | Path) -> Path:
 
 
 def load_study(
-    study: "str | Path | Mapping[str, Any] | Study",
+    study: StudySource,
     *,
     replicates: int | None = None,
     seed: int | None = None,

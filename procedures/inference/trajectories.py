@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array, Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill
-from mse.compiled.kernels import inlined, inner, kernel
+from mse.compiled.kernels import inlined, inner, kernel, view
 from procedures.inference.target import Target
 from procedures.inference.whitening import Metric, white_density
 
@@ -31,7 +31,7 @@ class Chain(NamedTuple):
     step_size: float
 
 
-@inlined
+@view
 def _phase(rows: Matrix, first: int) -> Phase:
     return Phase(rows[first], rows[first + 1], rows[first + 2])
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -139,6 +139,13 @@ class AssessmentModel(ABC):
     def run_of(self, values: Matrix, name: str) -> Matrix:
         size = next(len(block.start) for block in self.deviations if block.name == name)
         return values[:, self._positions[name] : self._positions[name] + size]
+
+    def values_from(self, named: Mapping[str, Array], draws: int) -> Matrix:
+        """Natural values from a stored fit, which holds the free ones by name."""
+        columns = [named[p.name] if p.prior else np.full(draws, p.start) for p in self.parameters]
+        return np.column_stack(
+            [*columns, *(named[run.name] for run in self.deviations if len(run.start))]
+        )
 
     def stated_sds(self, values: Matrix, sds: Matrix) -> list[float]:
         """Each series' mean stated error, or 0."""

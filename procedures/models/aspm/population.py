@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.equilibrium import survivorship
 from mse.compiled.arithmetic import copy_into, dot, fill, vector_exp
-from mse.compiled.kernels import inlined, inner, kernel
+from mse.compiled.kernels import inlined, inner, kernel, view
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.baranov import Stock, column_of, equilibrium_recruits, fishing_at_age, recruit
 from mse.population.base import Record
@@ -44,7 +44,7 @@ def _workspace(stock: Stock, pulses: Pulses) -> Workspace:
     )
 
 
-@inlined
+@view
 def _at(schedule: Array, row: int, year: int) -> Array:
     return schedule[row, column_of(schedule, year)]
 

@@ -14,7 +14,7 @@ from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.production import depletion_at_msy, expm1_ratio, expm1_ratio_slope
 from mse.compiled.arithmetic import vector_exp
 from mse.compiled.borrowing import borrow
-from mse.compiled.kernels import inlined, inner, kernel
+from mse.compiled.kernels import inner, kernel, view
 from procedures.models.production import DepletionPriors, depletion_density
 from procedures.models.series import Series, fit_index, fit_series
 
@@ -49,7 +49,7 @@ class History(NamedTuple):
     by_shape: Vector
 
 
-@inlined
+@view
 def _history(rows: Matrix) -> History:
     return History(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
 

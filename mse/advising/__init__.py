@@ -1,0 +1,1 @@
+"""A procedure on real data, and real files from a simulated fit."""

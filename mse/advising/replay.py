@@ -1,0 +1,120 @@
+"""Rebuilds the data of one fit of a run, as files."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from mse.data.observations import Observations
+from mse.data.writer import data_tables
+from mse.errors import InputError
+from mse.loop.calendar import Decision
+from mse.loop.closed_loop import closed_loop
+from mse.loop.estimation import Trial
+from mse.loop.procedure import FitStatus, Memory, Procedure
+from mse.loop.stages import Situation
+from mse.performance.results import Results, open_results
+from mse.running.blocks import Job, condition, prepare
+from mse.running.cluster import Workers
+from mse.storage.folders import Folder
+from mse.storage.formats import FORMAT_VERSION
+
+ORIGIN = "replay.json"
+
+
+@dataclass(frozen=True)
+class Replay:
+    data: Observations
+    files: dict[str, str]
+    """The text of each file, by name."""
+    model: str | None
+    """The assessment model that `fit.toml` configures, if the procedure has one."""
+    fit_status: str
+    """As the run stored it."""
+    tac: float
+    """The TAC that the run set; NaN if it set none."""
+
+
+def _data_at(procedure: Procedure, trial: Trial, year: int) -> Observations:
+    seen = []
+
+    def watch(decision: Decision, situation: Situation, memory: Memory) -> None:
+        if decision.first_year == year:
+            seen.append(
+                replace(situation.data.through(decision.last_data_year), tacs=dict(memory.tacs))
+            )
+
+    closed_loop(procedure, trial, watch)
+    return seen[0]
+
+
+def replay(
+    run: Results | str | Path,
+    procedure: str,
+    *,
+    replicate: int = 0,
+    year: int | None = None,
+    operating_model: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Replay:
+    """The data behind the advice that starts in `year`, where the store has its `fit_status`.
+
+    By default that is the first failed fit, or else the last decision. For a simulation test the
+    data are the cross-test's.
+    """
+    results = run if isinstance(run, Results) else open_results(run)
+    study = results._rebuilt_study()
+    name, chosen = study.model_named(operating_model), study.procedure_named(procedure)
+    if not 0 <= replicate < study.file.replicates:
+        raise InputError(
+            f"replicate should be from 0 to {study.file.replicates - 1}, not {replicate}"
+        )
+    if out is not None:
+        Folder(out).check_free("replay", "data.csv", overwrite)
+    place = {"operating_model": name, "procedure": procedure, "replicate": replicate}
+    job, here = Job.of(study, name), Workers()
+    trial = here.hold(condition, job, here.hold(prepare, job), np.array([replicate]))
+    if results.kind == "run":
+        stored = results.projection[["fit_status", "tac"]].sel(place)
+        years = [
+            decision.first_year for decision in study.calendar.decisions(chosen.settings.interval)
+        ]
+        failed = [
+            first for first in years if stored.fit_status.sel(year=first) > FitStatus.CONVERGED
+        ]
+        year = (
+            (failed[0] if failed else max(years, default=0))
+            if year is None
+            else study.calendar.year_named(year)
+        )
+        if year not in years:
+            raise InputError(
+                f"no advice starts in {year}. Choose from: {', '.join(map(str, years))}."
+            )
+        data = here.hold(_data_at, chosen, trial, year)
+        status, tac = int(stored.fit_status.sel(year=year)), float(stored.tac.sel(year=year))
+    else:
+        data = trial.replicates.observations(0, study.calendar.first_year - 1)
+        status, tac = int(results.estimates["cross_test"].fit_status.sel(place)[-1]), np.nan
+    files, model = data_tables(data), None
+    files[ORIGIN] = json.dumps(
+        {"format_version": FORMAT_VERSION, **place, "year": year, "seed": study.file.seed}, indent=1
+    )
+    if chosen.estimator and hasattr(spec := chosen.estimator.spec, "fit"):
+        table = spec.with_biology(trial.biology).table() | {
+            "method": spec.method or spec.default_loop_method
+        }
+        files["fit.toml"], model = (
+            tomli_w.dumps({"format_version": FORMAT_VERSION, **table}),
+            chosen.estimator.kind,
+        )
+    if out is not None:
+        with (folder := Folder(out)).claim("replay"):
+            for stale in ("ages.csv", "fit.toml"):
+                folder.remove(stale)
+            for file, text in files.items():
+                folder.write(file, text.encode())
+    return Replay(data, files, model, FitStatus(status).name.lower(), tac)

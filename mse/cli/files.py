@@ -1,0 +1,55 @@
+"""The commands that start, check and convert files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mse
+from mse.cli import printing
+
+Stored = Annotated[str, Argument(help="The folder of a run, a simulation test or a fit.")]
+
+
+def new(
+    path: Annotated[Path, Argument(help="The study file to write.")] = Path("study.toml"),
+    data: Annotated[
+        list[Path] | None, Option(help="Your catch series. Repeat it for more files.")
+    ] = None,
+    stock: Annotated[str | None, Option(help="The preset to start the biology from.")] = None,
+    like: Annotated[str | None, Option(help="Copy this bundled study instead.")] = None,
+) -> None:
+    """Start a study file."""
+    printing.wrote(mse.new(path, data=data or (), stock=stock, like=like))
+
+
+def list_bundled() -> None:
+    """List the bundled studies, presets, estimators and rules."""
+    for kind, rows in mse.bundled().groupby("kind", sort=False):
+        printing.table(
+            str(kind).capitalize().replace("Study", "Studie") + "s", rows[["name", "description"]]
+        )
+
+
+def check(sources: Annotated[list[str], Argument(help="A study, or data files.")]) -> None:
+    """Validate a study or data files, and show what was read."""
+    checked = mse.check(*sources)
+    for title, table in checked.tables.items():
+        printing.table(title, table)
+    printing.notes(checked.notes)
+
+
+def report(
+    folder: Stored,
+    figures: Annotated[str | None, Option(help="Also save each figure, as png or svg.")] = None,
+) -> None:
+    """Draw a stored result's report again."""
+    printing.wrote(mse.report(folder, figures=figures))
+
+
+def export(
+    folder: Stored,
+    to: Annotated[Path, Argument(help="A NetCDF file (.nc), or a new folder for tidy CSV files.")],
+) -> None:
+    """Export a stored result, for R."""
+    printing.wrote(mse.export(folder, to))

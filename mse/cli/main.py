@@ -1,0 +1,97 @@
+"""The `mse` command. Nothing heavy is imported until a command runs."""
+
+import errno
+import os
+import re
+import sys
+
+import typer
+
+from mse.cli import assessments, files, studies
+from mse.errors import InputError
+
+app = typer.Typer(
+    help="Management strategy evaluation for fisheries. Try: mse run striped-marlin",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    studies.run,
+    studies.simtest,
+    studies.tune,
+    studies.advise,
+    studies.replay,
+    assessments.fit,
+    assessments.project,
+    assessments.priors,
+    files.new,
+    files.check,
+    files.report,
+    files.export,
+):
+    app.command()(command)
+app.command("list")(files.list_bundled)
+
+_NUMBER_LISTS = (
+    "--catch",
+    "--multiple",
+    "--f",
+    "--f-over-fmsy",
+    "--effort",
+    "--horizons",
+    "--interim-catch",
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("fisheries-mse"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def _with_lists_repeated(arguments: list[str]) -> list[str]:
+    """`--catch 1 2` becomes `--catch 1 --catch 2`, which is all that typer knows."""
+    repeated: list[str] = []
+    for argument in arguments:
+        if (
+            len(repeated) > 1
+            and repeated[-2] in _NUMBER_LISTS
+            and re.fullmatch(r"-?[\d.][\d.,eE+-]*", argument)
+        ):
+            repeated.append(repeated[-2])
+        repeated.append(argument)
+    return repeated
+
+
+def main() -> None:
+    # The linear algebra here is small, and threads only slow it.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(_with_lists_repeated(sys.argv[1:]), prog_name="mse")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        mend = (
+            " Free some space, then repeat the command: finished work is kept."
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            else ""
+        )
+        print(f"Error: {error}.{mend}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mse.errors import InputError
+
+Study = Annotated[str, Argument(help="A study file, or a bundled study's name.")]
+Procedure = Annotated[str, Argument(help="A procedure's name in the study.")]
+Data = Annotated[list[Path], Argument(help="Data files, or a folder of them.")]
+Out = Annotated[str | None, Option(help="The folder to write. By default one under ./mse-output.")]
+Replicates = Annotated[int | None, Option(help="In place of the study's.")]
+Seed = Annotated[int | None, Option(help="In place of the file's seed.")]
+Workers = Annotated[
+    int | None, Option(help="Local workers; by default one to a core. 0 runs in this process.")
+]
+Scheduler = Annotated[
+    str | None, Option(help="A dask scheduler's address, in place of local workers.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace this command's earlier output.")]
+Report = Annotated[bool, Option(help="Draw report.html.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and write files only if --out is given.")]
+OperatingModel = Annotated[str | None, Option(help="By default the first.")]
+
+
+def default_folder(*parts: object) -> str:
+    return str(
+        Path(
+            "mse-output", re.sub(r"[^\w-]+", "_", "-".join(Path(str(part)).stem for part in parts))
+        )
+    )
+
+
+def unused_folder(*parts: object) -> str:
+    """A default that never replaces earlier output."""
+    first = folder = default_folder(*parts)
+    number = 1
+    while Path(folder).exists():
+        number += 1
+        folder = f"{first}-{number}"
+    return folder
+
+
+def numbers(texts: list[str] | None, flag: str) -> list[float]:
+    """Separated by spaces or commas."""
+    for text in texts or ():
+        if re.search(r"(^|,)\d{1,3},0\d\d(,|$)", text):
+            raise InputError(
+                f"{flag} {text}: commas separate options; write numbers without thousands separators"
+            )
+    try:
+        return [float(part) for text in texts or () for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"{flag} takes numbers, such as {flag} 1 2 3, not {' '.join(texts or ())!r}"
+        ) from None

@@ -1,0 +1,272 @@
+"""The commands that take a study."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import mse
+from mse.cli import options, printing
+
+_HEADLINE = [
+    "p_green",
+    "limit_risk_mean_annual",
+    "limit_risk_any_year",
+    "mean_catch",
+    "catch_variability",
+]
+
+
+def _troubles(results: Any) -> list[str]:
+    notes = list(results._stored("notes"))
+    for (procedure, message), count in (
+        results.messages.groupby(["procedure", "message"], sort=False)["count"]
+        .sum()
+        .nlargest(8)
+        .items()
+    ):
+        notes.append(f"{procedure}, {count} time{'s' * (count > 1)}: {message}")
+    worst = results.conditioning.max(numeric_only=True)
+    if worst.rejected_by_history > 0:
+        notes.append(
+            f"Up to {worst.rejected_by_history:.0%} of draws could not yield the history and were redrawn; see conditioning.csv and prior_shift.csv."
+        )
+    if worst.fmsy_on_bound > 0:
+        notes.append(
+            f"FMSY is on a bound of its search in up to {worst.fmsy_on_bound:.1%} of replicates."
+        )
+    if (size := results.conditioning.effective_sample_size.min()) > 0:
+        notes.append(
+            f"The draws fitted to the indices are worth at least {size:.0f} independent ones."
+        )
+    return notes
+
+
+def run(
+    study: options.Study,
+    out: options.Out = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    report: options.Report = True,
+) -> None:
+    """Run a study's closed loop. Run again, it resumes."""
+    out = out or options.default_folder(study)
+    results = mse.run(
+        study,
+        out,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        report=report,
+        progress=True,
+    )
+    printing.strategy_matrices(results.strategy_matrix.sel(operating_model="pooled"))
+    pooled = results.performance.query("operating_model == 'pooled' and period == 'all'")
+    values = pooled.pivot(index="procedure", columns="metric", values="value")
+    comparison = results.comparison[["procedure", "meets_objectives"]]
+    printing.table(
+        "Performance over the reference set; performance.csv has the rest, with errors",
+        comparison.join(values[_HEADLINE], on="procedure"),
+    )
+    short = values.shortfall[values.shortfall > 0]
+    printing.notes(
+        [
+            *_troubles(results),
+            *(
+                f"{name} could not take {share:.2%} of its intended catch."
+                for name, share in short.nlargest(5).items()
+            ),
+        ]
+    )
+    printing.wrote(f"{out}/report.html" if report else out)
+
+
+def simtest(
+    study: options.Study,
+    out: options.Out = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    report: options.Report = True,
+) -> None:
+    """Self-test and cross-test a study's estimators."""
+    out = out or options.default_folder(study, "simtest")
+    results = mse.simtest(
+        study,
+        out,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        report=report,
+        progress=True,
+    )
+    shorter = {
+        "median_relative_error": "bias",
+        "median_absolute_relative_error": "error",
+        "wrong_kobe_quadrant": "wrong_quadrant",
+    }
+    table = results.estimation_error.query("year == 'end'").rename(columns=shorter)
+    for test, rows in table.groupby("test"):
+        printing.table(
+            f"{test}, last year: median relative error (bias), and median absolute relative error",
+            rows.drop(columns=["test", "year", "fits"]),
+        )
+    printing.notes(_troubles(results))
+    printing.wrote(f"{out}/report.html" if report else out)
+
+
+def tune(
+    study: options.Study,
+    procedure: options.Procedure,
+    parameter: Annotated[str, Argument(help="A numeric key, such as f_over_fmsy or rule.target.")],
+    target: Annotated[float, Option(help="The value that the metric should have.")],
+    metric: Annotated[str, Option(help="A metric's name.")] = "p_green",
+    period: Annotated[
+        str, Option(help="A period's name in the study, or years such as 11-30.")
+    ] = "all",
+    bounds: Annotated[
+        tuple[float, float] | None,
+        Option(
+            help="The range to search; by default from a quarter to four times the present value."
+        ),
+    ] = None,
+    max_risk: Annotated[float | None, Option(help="A cap on limit risk.")] = None,
+    risk_metric: Annotated[str, Option(help="The metric that it caps.")] = "limit_risk_mean_annual",
+    out: Annotated[Path | None, Option(help="A TOML file for the tuned procedure.")] = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Solve a procedure's parameter for an objective. Exits with 1 if it cannot be reached."""
+    years = re.fullmatch(r"(\d+)[-:](\d+)", period)
+    tuning = mse.tune(
+        study,
+        procedure,
+        parameter,
+        target=target,
+        metric=metric,
+        period=(int(years[1]), int(years[2])) if years else period,
+        bounds=bounds,
+        max_risk=max_risk,
+        risk_metric=risk_metric,
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        overwrite=overwrite,
+    )
+    printing.table("Trials", tuning.trials)
+    print(tuning.message)
+    print(
+        f"On fresh replicates {metric} is {tuning.fresh.value:.3f} ± {tuning.fresh.mc_error:.3f}, and {risk_metric} {tuning.fresh.risk:.3f}.\n"
+    )
+    if not tuning.reached:
+        raise Exit(1)
+    print(tuning.toml)
+    if out:
+        printing.wrote(out)
+
+
+def advise(
+    study: Annotated[str, Argument(help="A study file, a bundled name, or a run's folder.")],
+    procedure: options.Procedure,
+    data: options.Data,
+    run: Annotated[
+        str | None, Option(help="A run's folder, to check for exceptional circumstances.")
+    ] = None,
+    last_tac: Annotated[
+        float | None, Option(help="The TAC now in force, if the data do not give it.")
+    ] = None,
+    operating_model: options.OperatingModel = None,
+    coverage: Annotated[
+        float, Option(help="The central share of simulated values that is not exceptional.")
+    ] = 0.95,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """The next TAC from real data, step by step."""
+    advice = mse.advise(
+        study,
+        procedure,
+        data,
+        run=run,
+        last_tac=last_tac,
+        operating_model=operating_model,
+        coverage=coverage,
+    )
+    checks = advice.circumstances
+    printing.notes(
+        [
+            *advice.notes,
+            *(
+                [f"The procedure failed, so its fallback applies: {advice.failure}"]
+                if advice.failure
+                else []
+            ),
+        ]
+    )
+    if as_json:
+        printing.as_json(
+            {
+                advice.kind: advice.value,
+                "first_year": advice.first_year,
+                "last_year": advice.last_year,
+                "failure": advice.failure,
+                "steps": advice.steps.to_dict("records"),
+                "circumstances": None if checks is None else checks.to_dict("records"),
+            }
+        )
+        return
+    printing.table("Steps", advice.steps.assign(value=advice.steps.value.map("{:.6g}".format)))
+    if checks is not None and len(checks):
+        printing.table(f"New data against the central {coverage:.0%} of the run's", checks)
+        print(
+            f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are outside the simulated range.\n"
+            if checks.exceptional.any()
+            else "No exceptional circumstances.\n"
+        )
+    print(
+        f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for {advice.first_year}-{advice.last_year}: {advice.value:.10g}"
+    )
+
+
+def replay(
+    run: Annotated[str, Argument(help="A run's folder.")],
+    procedure: options.Procedure,
+    replicate: Annotated[int, Option(help="Counted from 0, as in the store.")] = 0,
+    year: Annotated[
+        int | None,
+        Option(
+            help="The first year of the advice. By default the first failed fit, or else the last."
+        ),
+    ] = None,
+    operating_model: options.OperatingModel = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write the data of one fit of a run, as files for `mse fit` and `mse advise`."""
+    out = out or options.unused_folder(run, "replay")
+    replayed = mse.replay(
+        run,
+        procedure,
+        replicate=replicate,
+        year=year,
+        operating_model=operating_model,
+        out=out,
+        overwrite=overwrite,
+    )
+    print(
+        f"Data through {replayed.data.years[-1]}. The run's fit status was {replayed.fit_status}, and its TAC {replayed.tac:.10g}. To repeat them:"
+    )
+    if replayed.model:
+        print(shlex.join(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))
+    print(shlex.join(["mse", "advise", run, procedure, out]))

@@ -1,0 +1,96 @@
+"""Fits an assessment model to a user's data."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mse import components
+from mse.data.reader import DataSource, as_observations
+from mse.data.text import read_toml
+from mse.errors import InputError, located, suggestion
+from mse.fits.fit import Fit
+from mse.schema import Table, merge, validate
+from mse.storage.fit_store import STORE, write_fit
+from mse.storage.folders import Folder
+from mse.studies.stocks import Files, life_history_keys, load_stock
+
+
+def _model_named(name: str) -> Any:
+    known = components.registered("estimators")
+    if name in known and hasattr(model := known[name].load(), "fit"):
+        return model
+    models = [other for other, entry in known.items() if hasattr(entry.load(), "fit")]
+    raise InputError(f"no assessment model is named {name!r}. {suggestion(name, models)}")
+
+
+def _settings(
+    model: str,
+    config: str | Path | Mapping[str, Any] | None,
+    stock: str | Path | None,
+    overrides: Table,
+) -> Any:
+    spec, biology, advised = _model_named(model), None, {}
+    if stock is not None:
+        table, _ = load_stock(stock)
+        biology, advised = life_history_keys(table), table.get("assessments", {}).get(model, {})
+    if isinstance(config, str | Path):
+        own, files, place = (
+            read_toml(Path(config)),
+            Files(Path(config).resolve().parent),
+            Path(config).name,
+        )
+    else:
+        own, files, place = dict(config or {}), Files(Path.cwd()), "the configuration"
+    with located(place):
+        own = spec.with_files(own, files)
+        # What the user says of the biology must not be overruled by the stock's advice on a prior.
+        stated = own.get("biology", {})
+        overruled = (
+            {*stated, *(("a50", "scale") if "selectivity" in stated else ())}
+            if isinstance(stated, Mapping)
+            else set()
+        )
+        if "parameters" in advised:
+            advised = advised | {
+                "parameters": {k: v for k, v in advised["parameters"].items() if k not in overruled}
+            }
+        validate(spec, own)
+    return validate(spec, merge(advised, own) | overrides).with_biology(biology)
+
+
+def fit(
+    model: str,
+    data: DataSource,
+    *,
+    config: str | Path | Mapping[str, Any] | None = None,
+    stock: str | Path | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    peels: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Fit:
+    """Fit `bsp`, `pella_tomlinson`, `bspm`, `aspm` or `scam`.
+
+    `config` is a TOML file or a dict with its keys. `stock` is a preset or a TOML file that gives
+    the biology. With `peels`, the diagnostics are added. With `out`, the fit is stored there.
+    """
+    if peels < 0:
+        raise InputError(f"peels should be 0 or more, not {peels}")
+    overrides = {
+        key: value for key, value in (("method", method), ("seed", seed)) if value is not None
+    }
+    settings, observations = _settings(model, config, stock, overrides), as_observations(data)
+    if out is not None:
+        Folder(out).check_free("fit", f"{STORE}/zarr.json", overwrite)
+    with located(model):
+        result: Fit = settings.fit(model, observations, peels)
+    if out is not None:
+        with (folder := Folder(out)).claim("fit"):
+            write_fit(result, folder)
+            if report:
+                from mse.reports.writing import write_report
+
+                write_report(result, folder)
+    return result

@@ -1,0 +1,62 @@
+"""What the terminal and the report both say of a fit."""
+
+import pandas as pd
+
+from mse.fits.fit import Fit
+from mse.fits.projection import Projection
+from mse.numbers_in_text import number
+
+
+def status(fit: Fit) -> str:
+    if not fit.converged:
+        return f"The fit did not converge: {fit.message}. Do not use these estimates."
+    value = fit.estimates.value
+    draws = fit.groups["posterior"].quantity_draws
+    text = (
+        f"The fit converged. In {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} and F/FMSY is {value['f_over_fmsy']:.2f}; MSY is {number(value['msy'])} {fit.data.unit}".strip()
+        + "."
+    )
+    if draws.sizes["draw"] > 1:
+        overfished, overfishing = (
+            (draws.sel(quantity="b_over_bmsy") < 1).mean(),
+            (draws.sel(quantity="f_over_fmsy") > 1).mean(),
+        )
+        text += f" The probability is {float(overfished):.0%} that the stock is overfished, and {float(overfishing):.0%} of overfishing."
+    return text
+
+
+def warnings(fit: Fit) -> list[str]:
+    notes = [f"On a bound: {', '.join(fit.on_bound)}."] if fit.on_bound else []
+    if fit.diagnostics is not None and len(
+        failed := fit.diagnostics.peel.values[1:][~fit.diagnostics.peel_converged.values[1:]]
+    ):
+        notes.append(
+            f"Peels that did not converge, and are left out of Mohn's rho and MASE: {', '.join(map(str, failed))}."
+        )
+    return [*notes, *fit.notes]
+
+
+def diagnostic_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    if (checks := fit.diagnostics) is None:
+        return {}
+    return {
+        f"Mohn's rho, over {checks.sizes['peel'] - 1} peels.": checks[["mohns_rho"]]
+        .to_dataframe()
+        .reset_index(),
+        "By index. A runs-test p under 0.05 suggests a trend in the residuals; a predictive p near 0 or 1, the wrong error.": checks[
+            ["mase", "runs_test_p", "predictive_p", "predictive_coverage"]
+        ]
+        .to_dataframe()
+        .reset_index(),
+    }
+
+
+def rebuilding(projection: Projection) -> str:
+    if not (levels := projection.rebuilding):
+        return ""
+    if levels["f"] is None or levels["catch"] is None:
+        return "No constant F or catch rebuilds the stock in time."
+    return (
+        f"The stock rebuilds in time under a constant F of {levels['f']:.4g}, or a constant catch of {number(levels['catch'])} {projection.fit.data.unit}".strip()
+        + "."
+    )

@@ -1,0 +1,262 @@
+"""Figures of a closed-loop run, over its weighted reference set."""
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from mse.performance.averages import statistics
+from mse.performance.metrics import MEASURES, METRICS, VARIABLES
+from mse.performance.results import Results
+from mse.performance.settings import WHOLE_PROJECTION
+from mse.performance.strategy import some_years
+from mse.plots import style
+from mse.plots.style import BLUE, GREY, KOBE, LABELS, chosen, plain, styled
+from mse.studies.study import POOLED
+
+_HISTORY_SHOWN = 30
+
+
+def _procedure(results: Results, name: str | None) -> str:
+    return chosen(name, results.study["procedures"], "procedure")
+
+
+@styled
+def trajectories(results: Results, procedure: str | None = None) -> Figure:
+    """Status and catch by year: the median, 50% and 90% bands, and three replicates."""
+    procedure, names = _procedure(results, procedure), ("ssb_over_ssbmsy", "f_over_fmsy", "catch")
+    past, future = results.history.year.values[-_HISTORY_SHOWN:], results.projection.year.values
+    rows = style.stacked(len(names))
+    for ax, name in zip(rows, names, strict=True):
+        before, after = results._bands(name, None), results._bands(name, procedure)
+        joined = np.hstack([before[:, -_HISTORY_SHOWN:], after])
+        for years, bands, colour in (
+            (past, before[:, -_HISTORY_SHOWN:], GREY),
+            (np.append(past[-1], future), joined[:, len(past) - 1 :], BLUE),
+        ):
+            ax.fill_between(years, bands[1], bands[3], color=colour, alpha=0.25, linewidth=0)
+            style.band(ax, years, bands[2], bands[0], bands[4], colour)
+        ax.plot(np.append(past, future), joined[5:].T, color="black", linewidth=0.5, alpha=0.6)
+        # One scale for every procedure, which a few collapsed stocks must not flatten.
+        top = max(
+            np.nanmax(results._bands(name, other)[4, -max(_HISTORY_SHOWN, len(future)) :])
+            for other in (None, *results.study["procedures"])
+        )
+        style.from_zero(
+            ax,
+            name,
+            1.05
+            * (
+                min(max(top, 1.2), 4.0)
+                if name == "f_over_fmsy"
+                else max(top, 1.2 * ("_over_" in name))
+            ),
+        )
+        ax.set_ylabel(style.with_unit(LABELS[name], results.projection[name].units))
+    rows[0].set_title(plain(procedure))
+    style.years_axis(rows[-1])
+    return rows[0].figure
+
+
+@styled
+def kobe(results: Results, procedure: str | None = None, ax: Any = None) -> Figure:
+    """Replicates in the last year, and the median's path to it. Points off the scale sit on its edge."""
+    procedure, ax = _procedure(results, procedure), style.axes(ax, 3.3)
+    names = ("ssb_over_ssbmsy", "f_over_fmsy")
+    right = max(results._bands(names[0], other)[4].max() for other in results.study["procedures"])
+    style.kobe_quadrants(ax, 1.05 * right, 3.0, LABELS[names[0]])
+    x, y = (results._sample(name, procedure).values[:, -1] for name in names)
+    step = max(len(x) // 400, 1)
+    sns.scatterplot(
+        x=np.minimum(x[::step], ax.get_xlim()[1]),
+        y=np.minimum(y[::step], 3.0),
+        ax=ax,
+        color="black",
+        s=9,
+        alpha=0.35,
+        linewidth=0,
+        clip_on=False,
+    )
+    path = [
+        np.minimum(results._bands(name, procedure)[2], end)
+        for name, end in zip(names, (ax.get_xlim()[1], 3.0), strict=True)
+    ]
+    ax.plot(*path, color=BLUE)
+    ax.plot(
+        path[0][-1],
+        path[1][-1],
+        "o",
+        color="white",
+        markeredgecolor=BLUE,
+        markeredgewidth=2,
+        clip_on=False,
+        zorder=5,
+    )
+    ax.set_title(plain(procedure))
+    return ax.figure
+
+
+@styled
+def kobe_over_time(results: Results, procedure: str | None = None, ax: Any = None) -> Figure:
+    """The probability of each Kobe quadrant by year."""
+    procedure, ax = _procedure(results, procedure), style.axes(ax, 2.9)
+    matrix = results.strategy_matrix.probability.sel(operating_model=POOLED, procedure=procedure)
+    low_f, high_ssb, green = (matrix.sel(measure=name).values for name in MEASURES)
+    edges, bottom = (
+        np.append(matrix.year.values, matrix.year.values[-1] + 1) - 0.5,
+        np.zeros(len(green)),
+    )
+    for (label, colour), share in zip(
+        KOBE.items(),
+        (green, high_ssb - green, low_f - green, 1 - low_f - high_ssb + green),
+        strict=True,
+    ):
+        ax.stairs(
+            bottom + share,
+            edges,
+            baseline=bottom,
+            fill=True,
+            color=colour,
+            label=label,
+            linewidth=0,
+        )
+        bottom = bottom + share
+    ax.set(ylim=(0, 1), xlim=edges[[0, -1]], ylabel="Probability", title=plain(procedure))
+    style.years_axis(ax)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2)
+    return ax.figure
+
+
+@styled
+def trade_off(
+    results: Results,
+    x: str = "mean_catch",
+    y: str = "p_green",
+    period: str = WHOLE_PROJECTION,
+    ax: Any = None,
+) -> Figure:
+    """Two metrics, with bars of two Monte Carlo errors. Filled points meet the objectives."""
+    table = results.performance
+    table = table[
+        (table.operating_model == POOLED)
+        & (table.period == chosen(period, table.period.unique(), "period"))
+    ]
+    first, second = (table[table.metric == chosen(name, METRICS, "metric")] for name in (x, y))
+    lines = (len(first) + 1) // 2
+    ax = style.axes(ax, 3.1 + 0.2 * lines)
+    ax.errorbar(
+        first.value,
+        second.value,
+        2 * second.mc_error.fillna(0),
+        2 * first.mc_error.fillna(0),
+        fmt="none",
+        ecolor=GREY,
+        linewidth=0.8,
+    )
+    for number, (name, across, up, meets) in enumerate(
+        zip(
+            first.procedure,
+            first.value,
+            second.value,
+            results.comparison.meets_objectives,
+            strict=True,
+        ),
+        start=1,
+    ):
+        ax.plot(
+            across,
+            up,
+            "o",
+            markersize=12,
+            color=BLUE if meets else "white",
+            markeredgecolor=BLUE,
+            clip_on=False,
+            zorder=3 + number,
+        )
+        ax.annotate(
+            str(number),
+            (across, up),
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            color="white" if meets else "black",
+            zorder=3.5 + number,
+        )
+        ax.plot([], [], " ", label=f"{number}  {plain(name, 22)}")
+    for objective in results._settings.objectives:
+        if objective.period == period and objective.metric in (x, y):
+            (ax.axvline if objective.metric == x else ax.axhline)(
+                objective.min or objective.max or 0, color="black", linewidth=0.7, linestyle="--"
+            )
+    unit = results.projection.catch.units
+    ax.set(
+        **{
+            key: style.with_unit(METRICS[name].label, unit if name == "mean_catch" else "")
+            for key, name in (("xlabel", x), ("ylabel", y))
+        }
+    )
+    ax.margins(0.08)
+    ax.locator_params(nbins=5)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.42, -0.2),
+        ncols=2,
+        handlelength=0,
+        handletextpad=0,
+        columnspacing=1,
+    )
+    return ax.figure
+
+
+@styled
+def strategy_matrix(results: Any, measure: str = "green", ax: Any = None) -> Figure:
+    """One Kobe II strategy matrix, of a run or of `mse.project`."""
+    matrix = results.strategy_matrix.probability.sel(measure=chosen(measure, MEASURES, "measure"))
+    table = (
+        matrix.sel(operating_model=POOLED) if "operating_model" in matrix.dims else matrix
+    ).to_pandas()
+    table = some_years(table)
+    ax = style.axes(ax, 1.0 + 0.32 * len(table), 7.0)
+    sns.heatmap(
+        100 * table,
+        vmin=0,
+        vmax=100,
+        cmap="Blues",
+        annot=True,
+        fmt=".0f",
+        cbar=False,
+        linewidths=0.5,
+        yticklabels=[plain(name, 30) for name in table.index],
+        ax=ax,
+    )
+    ax.set(xlabel="Year", ylabel="", title=f"{MEASURES[measure][1]}, %")
+    ax.tick_params(length=0, labelrotation=0)
+    return ax.figure
+
+
+@styled
+def convergence(results: Results, metric: str = "p_green", ax: Any = None) -> Figure:
+    """Each procedure's metric as replicates are added."""
+    chosen(metric, set(METRICS) - {"limit_risk_worst_year"}, "metric")
+    names = list(results.study["procedures"])
+    ax = style.axes(ax, 3.0 + 0.2 * ((len(names) + 1) // 2))
+    for number, procedure in enumerate(names):
+        samples = {name: results._sample(name, procedure) for name in VARIABLES}
+        values = statistics(
+            {name: one.values for name, one in samples.items()},
+            results._settings,
+            {"": slice(None)},
+        )["", metric]
+        pooled = np.array(list(results.weights.values())) @ values.reshape(len(results.weights), -1)
+        counts = np.arange(1, len(pooled) + 1)
+        ax.plot(
+            counts,
+            pooled.cumsum() / counts,
+            marker="." if len(counts) < 5 else None,
+            label=plain(procedure, 20),
+            **style.line_style(number),
+        )
+    ax.set(xlabel="Replicates of each operating model", ylabel=METRICS[metric].label)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.42, -0.2), ncols=2, columnspacing=1)
+    return ax.figure

@@ -1,0 +1,199 @@
+"""The reports of one assessment, and of its projections."""
+
+from functools import partial
+
+import pandas as pd
+import tomli_w
+
+from mse import plots
+from mse.data.summary import describe
+from mse.fits.fit import Fit
+from mse.fits.projection import Projection
+from mse.fits.wording import diagnostic_tables, rebuilding, status, warnings
+from mse.reports.blocks import (
+    Pictures,
+    Report,
+    Section,
+    Text,
+    each,
+    grid,
+    probabilities,
+    warnings_of,
+)
+from mse.reports.runs import strategy_grids
+
+
+def contents(fit: Fit) -> Report:
+    fitted, ages = fit.groups["fitted"], "selectivity" in fit.groups["curves"]
+    table = fit.estimates.rename(columns={"lower": "5%", "upper": "95%"}).reset_index()
+    stock = Section(
+        "The stock",
+        [
+            Pictures(
+                "The estimate and its 90% interval. Biomass is that at the start of the year.",
+                "series",
+                each(
+                    plots.stock_series,
+                    fit,
+                    [
+                        name
+                        for name in (
+                            "b_over_bmsy",
+                            "f_over_fmsy",
+                            "biomass",
+                            "depletion",
+                            "f",
+                            "recruits",
+                        )
+                        if name in fit.series
+                    ],
+                ),
+            ),
+            Pictures(
+                "The Kobe plot, with contours around 50%, 80% and 95% of the last year's probability; and the production curve.",
+                "status",
+                [partial(plots.fit_kobe, fit), partial(plots.production_curve, fit)],
+            ),
+        ],
+    )
+    if ages:
+        stock.blocks.append(
+            Pictures(
+                "Selectivity at age; and recruits against spawning biomass, with the fitted curve.",
+                "ages",
+                [partial(plots.selectivity, fit), partial(plots.stock_recruit, fit)],
+            )
+        )
+    data = Section(
+        "Fit to the data",
+        [
+            Pictures(
+                "Each index (points), its expected value with a 90% interval, and the residuals.",
+                "index",
+                each(plots.index_fit, fit, fit.data.index_names),
+            ),
+            Pictures(
+                "Reported catch (points), and the model's.",
+                "catch",
+                each(plots.catch_fit, fit, fitted.fleet.values),
+            ),
+        ],
+    )
+    if "ages_0" in fitted:
+        data.blocks.append(
+            Pictures(
+                "Observed (grey) and expected (line) proportions at age.",
+                "compositions",
+                each(plots.age_fit, fit, [c.name for c in fit.data.compositions]),
+                wide=True,
+            )
+        )
+    priors = Section(
+        "Priors",
+        [
+            grid(
+                "Priors that were not given are defaults, scaled to the data.",
+                fit.priors.reset_index(),
+            )
+        ],
+    )
+    if fit.groups["posterior"].sizes["parameter"]:
+        approximation = " At a mode, the posterior shown is its normal approximation." * (
+            fit.method in ("mode", "mle")
+        )
+        priors.blocks.append(
+            Pictures(
+                f"A posterior that repeats its prior was not informed by the data.{approximation}",
+                "priors",
+                [partial(plots.prior_and_posterior, fit)],
+                wide=True,
+            )
+        )
+    checks = Section(
+        "Diagnostics", [grid("From the optimiser or sampler.", pd.DataFrame([fit.inference]))]
+    )
+    if fit.diagnostics is not None:
+        checks.blocks += [
+            *(grid(caption, one) for caption, one in diagnostic_tables(fit).items()),
+            Pictures(
+                "The full fit (black), and fits without the last years.",
+                "retrospective",
+                each(plots.retrospective, fit, ["depletion", "b_over_bmsy", "f_over_fmsy"]),
+            ),
+            Pictures(
+                "Each index, predicted a year ahead. A MASE under 1 beats repeating the last value.",
+                "hindcast",
+                each(plots.hindcast, fit, fit.data.index_names),
+            ),
+        ]
+    sections = [
+        Section(
+            "The answer",
+            [
+                Text(status(fit), "lead"),
+                *warnings_of(warnings(fit)),
+                grid(f"Status is that of {fit.data.years[-1]}.", table),
+            ],
+        ),
+        stock,
+        data,
+        priors,
+        checks,
+        Section(
+            "Specification",
+            [
+                grid("The data, as read.", describe(fit.data)),
+                Text(tomli_w.dumps(fit.settings), "code"),
+            ],
+        ),
+    ]
+    return Report(
+        fit.title,
+        f"{fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
+        sections,
+    )
+
+
+def projection_contents(projection: Projection) -> Report:
+    fit = projection.fit
+    sections = [
+        Section(
+            "The answer",
+            [
+                Text(rebuilding(projection) or status(fit), "lead"),
+                *warnings_of(projection.notes),
+                probabilities(
+                    "Risks by option. Darker is better.",
+                    projection.risk_table,
+                    "",
+                    higher_is_better=False,
+                ),
+            ],
+        ),
+        Section("Strategy matrices", strategy_grids(projection.strategy_matrix, "Option")),
+        Section(
+            "Decision table",
+            [
+                grid(
+                    "Expected values at each horizon, and the share of draws in which F had met its cap.",
+                    projection.decision_table,
+                    percents=["p_f_capped"],
+                )
+            ],
+        ),
+        Section(
+            "Trajectories",
+            [
+                Pictures(
+                    "The fit (grey) and projection (blue): the median and 90% interval.",
+                    "projection",
+                    each(plots.projected, projection, projection.trajectories.option.values[:40]),
+                )
+            ],
+        ),
+    ]
+    return Report(
+        f"Projections: {fit.title}",
+        f"From {fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
+        sections,
+    )

@@ -1,0 +1,82 @@
+"""The report of a biological simulation."""
+
+from functools import partial
+
+import tomli_w
+
+from mse import plots
+from mse.life_history_priors import Priors
+from mse.reports.blocks import Pictures, Report, Section, Text, each, grid, warnings_of
+
+
+def contents(priors: Priors) -> Report:
+    kept, total = int(priors.draws.kept.sum()), priors.draws.sizes["draw"]
+    draws = Section(
+        "The draws",
+        [
+            grid(
+                "Draws tested against each condition, those that passed it, and those kept by it and all before it.",
+                priors.filters,
+            ),
+            Pictures(
+                "All life histories, those that pass every filter, and the lognormal fitted to them.",
+                "filters",
+                [partial(plots.prior_filters, priors)],
+                wide=True,
+            ),
+        ],
+    )
+    if priors.draws.attrs["life_history"]:
+        draws.blocks.append(
+            Pictures(
+                "What the filters did to the life history.",
+                "life_history",
+                [partial(plots.prior_filters, priors, True)],
+                wide=True,
+            )
+        )
+    sections = [
+        Section(
+            "The answer",
+            [
+                Text(f"{kept:,} of {total:,} life histories pass every filter.", "lead"),
+                *warnings_of(priors.notes),
+                grid("Lognormal priors, as priors.toml holds them.", priors.table()),
+            ],
+        ),
+        draws,
+    ]
+    if priors.trajectories is not None:
+        sections.append(
+            Section(
+                "Pushforward",
+                [
+                    Pictures(
+                        "Draws driven through the catch series from an unfished stock.",
+                        "pushforward",
+                        each(plots.pushforward, priors, priors.trajectories.after.values),
+                    )
+                ],
+            )
+        )
+    if priors.mean_sizes is not None:
+        sections.append(
+            Section(
+                "Mean sizes",
+                [
+                    Pictures(
+                        "Observed mean sizes, with the median and 90% of the fits that were kept; and the depletion of every fit.",
+                        "mean_sizes",
+                        [partial(plots.mean_size_fit, priors)],
+                    )
+                ],
+            )
+        )
+    sections.append(
+        Section("Specification", [Text(tomli_w.dumps({"priors": priors.settings}), "code")])
+    )
+    return Report(
+        "Priors from a life history",
+        f"By biological simulation, with seed {priors.draws.attrs['seed']}.",
+        sections,
+    )

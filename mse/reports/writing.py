@@ -1,0 +1,77 @@
+"""Turns any result into one self-contained HTML file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError
+from mse.fits.fit import Fit
+from mse.fits.projection import Projection
+from mse.performance.results import Results
+from mse.reports.blocks import Pictures, Report
+from mse.storage.folders import Folder
+from mse.storage.formats import package_versions
+from mse.storage.opening import open_stored
+
+
+def _contents(subject: Any) -> Report:
+    from mse.reports import fits, priors, runs, simulation_tests
+
+    if isinstance(subject, Results):
+        return (
+            runs.contents(subject) if subject.kind == "run" else simulation_tests.contents(subject)
+        )
+    if isinstance(subject, Projection):
+        return fits.projection_contents(subject)
+    return fits.contents(subject) if isinstance(subject, Fit) else priors.contents(subject)
+
+
+def _saved(figure: Any, file_format: str) -> bytes:
+    import matplotlib as mpl
+
+    content = io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mse"}):
+        # In an SVG, text stays text, and the reader's own fonts draw what ours cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(
+            content,
+            format=file_format,
+            dpi=200,
+            metadata={"Date": None} if file_format == "svg" else None,
+        )
+    return content.getvalue()
+
+
+def write_report(subject: Any, folder: Folder, figures: str | None = None) -> None:
+    from jinja2 import Environment, PackageLoader
+
+    def images(block: Pictures) -> Iterator[str]:
+        for number, draw in enumerate(block.draw, start=1):
+            figure = draw()
+            if figures:
+                folder.write(f"figures/{block.name}_{number}.{figures}", _saved(figure, figures))
+            yield "data:image/svg+xml;base64," + base64.b64encode(_saved(figure, "svg")).decode()
+
+    templates = Environment(
+        loader=PackageLoader("mse.reports", "."), autoescape=True, trim_blocks=True
+    )
+    page = templates.get_template("template.html").render(
+        report=_contents(subject), images=images, version=package_versions()["fisheries-mse"]
+    )
+    folder.write("report.html", page)
+
+
+def report(folder: str | Path, *, figures: str | None = None) -> str:
+    """Draw the report of a stored run, simulation test or fit again, and return its address.
+
+    With `figures` "png" or "svg", each figure is also saved in the folder's `figures`.
+    """
+    if figures not in (None, "png", "svg"):
+        raise InputError(f"figures should be png or svg, not {figures!r}")
+    subject = open_stored(folder)
+    place = subject._folder if isinstance(subject, Results) else Folder.around(folder, "fit.zarr")
+    write_report(subject, place, figures)
+    return place / "report.html"

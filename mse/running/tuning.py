@@ -1,0 +1,307 @@
+"""Solves one parameter of a procedure for a management objective."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from mse.arrays import Array
+from mse.errors import InputError, located, suggestion
+from mse.loop.closed_loop import closed_loop
+from mse.loop.estimation import Trial
+from mse.loop.procedure import Procedure
+from mse.performance.averages import Mean, settled, statistics
+from mse.performance.metrics import METRICS
+from mse.performance.settings import WHOLE_PROJECTION, Objective, PerformanceSettings
+from mse.running.blocks import Job, condition, prepare, warm_up
+from mse.running.cluster import Workers, check_choice, start_workers
+from mse.running.runner import block_size
+from mse.schema import Table, merge, nested, validate
+from mse.storage.formats import FORMAT_VERSION
+from mse.studies.study import Study, StudySource, load_study, reference_weights
+
+_SCAN_POINTS = 7
+_MOST_STEPS = 20
+
+
+class Score(NamedTuple):
+    value: float
+    mc_error: float
+    risk: float
+    risk_mc_error: float
+    fallbacks: float
+    """The share of decisions at which a fit or the rule failed."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    parameter: str
+    value: float
+    """The solution, or the nearest that was found."""
+    reached: bool
+    message: str
+    achieved: Score
+    """On the replicates that were tuned to."""
+    fresh: Score
+    """On as many others."""
+    trials: pd.DataFrame
+    toml: str
+    """The tuned procedure, to paste into a study."""
+
+
+def _replicate_scores(
+    trial: Trial, procedure: Procedure, settings: PerformanceSettings, keys: list[tuple[str, str]]
+) -> list[Array]:
+    values = statistics(
+        closed_loop(procedure, trial).groups[""], settings, settings.columns(trial.calendar)
+    )
+    return [values[key] for key in keys]
+
+
+class _ReferenceSet:
+    """Replicates that are conditioned once and stay with the workers."""
+
+    def __init__(
+        self,
+        study: Study,
+        pool: Workers,
+        size: int,
+        settings: PerformanceSettings,
+        keys: list[tuple[str, str]],
+    ) -> None:
+        self.study, self.pool, self.size, self.settings, self.keys = (
+            study,
+            pool,
+            size,
+            settings,
+            keys,
+        )
+        self.weights = reference_weights(study.memberships)
+        jobs = [pool.share(Job.of(study, name)) for name in self.weights]
+        self.prepared = [(job, pool.hold(prepare, job)) for job in jobs]
+
+    def condition(self, first: int) -> None:
+        numbers = first + np.arange(self.study.file.replicates)
+        blocks = np.split(numbers, range(self.size, len(numbers), self.size))
+        self.trials = [
+            self.pool.hold(condition, *model, block) for block in blocks for model in self.prepared
+        ]
+
+    def score(self, procedure: Procedure) -> Score:
+        calls = (
+            (_replicate_scores, (trial, procedure, self.settings, self.keys))
+            for trial in self.trials
+        )
+        scores, means = dict(self.pool.results(calls)), [Mean() for _ in self.keys]
+        for start in range(0, len(scores), len(self.weights)):
+            for i, mean in enumerate(means):
+                mean.add(
+                    sum(
+                        weight * scores[start + m][i]
+                        for m, weight in enumerate(self.weights.values())
+                    )
+                )
+        return Score(*[float(part) for mean in means for part in settled(mean, 0)][:5])
+
+
+class _Knob:
+    """One numeric key of a procedure."""
+
+    def __init__(
+        self, study: Study, name: str, parameter: str, bounds: tuple[float, float] | None
+    ) -> None:
+        self.files, self.base = study.files, study.procedure_named(name).table()
+        numbers = pd.json_normalize(self.base).iloc[0].to_dict()
+        candidates = [parameter, f"rule.{parameter}", f"estimator.{parameter}"]
+        self.key = next((key for key in candidates if key in numbers), parameter)
+        current = numbers.get(self.key)
+        if bounds is None:
+            if not isinstance(current, int | float | np.number) or not current > 0:
+                hint = suggestion(parameter, numbers) if current is None else ""
+                raise InputError(
+                    f"{parameter} has no value above 0 in {name} to search around; give bounds. {hint}".strip()
+                )
+            bounds = float(current) / 4, float(current) * 4
+        elif not -math.inf < bounds[0] < bounds[1] < math.inf:
+            raise InputError(f"bounds should be a lower and a higher number, not {bounds}")
+        self.is_whole = not any(
+            self._allows(float(value) + 1e-3) for value in np.linspace(*bounds, 9)
+        )
+        self.low, self.high = map(self.rounded, bounds)
+        with located(f"{self.key} from {self.low:g} to {self.high:g} (change the bounds)"):
+            self.procedure(self.low), self.procedure(self.high)
+
+    def _allows(self, value: float) -> bool:
+        try:
+            return bool(Procedure(merge(self.base, nested(self.key, value)), self.files))
+        except InputError:
+            return False
+
+    def rounded(self, value: float) -> float:
+        return round(value) if self.is_whole else float(f"{value:.5g}")
+
+    def table(self, value: float) -> Table:
+        return merge(self.base, nested(self.key, value))
+
+    def procedure(self, value: float) -> Procedure:
+        return Procedure(self.table(value), self.files)
+
+
+def _solve(
+    excess: Callable[[float], float], knob: _Knob, tolerance: Callable[[float], float]
+) -> float | None:
+    """A value with an excess of 0 or just above, by the Illinois method; None if none is bracketed."""
+    for points in (2, _SCAN_POINTS):
+        grid = [knob.rounded(value) for value in np.linspace(knob.low, knob.high, points)]
+        if pairs := [
+            pair
+            for pair in zip(grid, grid[1:], strict=False)
+            if (excess(pair[0]) >= 0) != (excess(pair[1]) >= 0)
+        ]:
+            break
+    else:
+        return None
+    ends = sorted(pairs[0], key=excess)
+    heights, moved = [excess(end) for end in ends], None
+    for _ in range(_MOST_STEPS):
+        if excess(ends[1]) <= tolerance(ends[1]):
+            break
+        share = min(max(heights[0] / (heights[0] - heights[1]), 0.05), 0.95)
+        trial = knob.rounded(ends[0] + share * (ends[1] - ends[0]))
+        if (trial := knob.rounded(sum(ends) / 2) if trial in ends else trial) in ends:
+            break
+        side = int(excess(trial) >= 0)
+        ends[side], heights[side] = trial, excess(trial)
+        heights[1 - side] /= 2 if side == moved else 1
+        moved = side
+    return ends[1]
+
+
+def tune(
+    study: StudySource,
+    procedure: str,
+    parameter: str,
+    *,
+    target: float,
+    metric: str = "p_green",
+    period: str | tuple[int, int] = WHOLE_PROJECTION,
+    bounds: tuple[float, float] | None = None,
+    max_risk: float | None = None,
+    risk_metric: str = "limit_risk_mean_annual",
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Tuning:
+    """Find the `parameter` at which `metric`, pooled over the reference set, equals `target`.
+
+    `period` is a name from the study, or first and last years. `bounds` default to a quarter and
+    four times the present value. `max_risk` caps `risk_metric` over the whole projection. If the
+    objective is reached, the procedure is written to the TOML file `out`.
+    """
+    loaded = load_study(study, replicates=replicates, seed=seed)
+    check_choice(workers, scheduler)
+    knob, settings = _Knob(loaded, procedure, parameter, bounds), loaded.file.performance
+    if not isinstance(period, str):
+        name = f"years {period[0]} to {period[1]}"
+        settings, period = (
+            settings.model_copy(update={"periods": {**settings.periods, name: period}}),
+            name,
+        )
+    objectives = [
+        validate(Objective, {"metric": metric, "period": period, "min": target}),
+        validate(Objective, {"metric": risk_metric, "max": max_risk or 0.0}),
+    ]
+    settings = settings.model_copy(update={"objectives": objectives})
+    settings.columns(loaded.calendar)
+    if loaded.procedure_named(procedure).rule is None:
+        raise InputError(f"{procedure} has no rule, so there is nothing to tune")
+    if out is not None and not Path(out).resolve().parent.is_dir():
+        raise InputError(f"{out}: its folder does not exist; make it first")
+    if out is not None and Path(out).exists() and not (overwrite and Path(out).is_file()):
+        raise InputError(f"{out} is there already; choose another name, or --overwrite")
+    loaded = replace(loaded, procedures={procedure: knob.procedure(knob.low)})
+    size = block_size(loaded, workers)
+    if scheduler is None and workers != 0:
+        warm_up(loaded, "run")
+    keys = [(period, metric), (WHOLE_PROJECTION, risk_metric), (WHOLE_PROJECTION, "fallbacks")]
+    with start_workers(
+        workers, scheduler, math.ceil(loaded.file.replicates / size) * len(loaded.models)
+    ) as pool:
+        reference = _ReferenceSet(loaded, pool, size, settings, keys)
+        reference.condition(0)
+        scores: dict[float, Score] = {}
+        value, reached, message = _search(
+            lambda x: scores.get(x) or scores.setdefault(x, reference.score(knob.procedure(x))),
+            scores,
+            knob,
+            metric,
+            target,
+            max_risk,
+        )
+        reference.condition(loaded.file.replicates)
+        fresh = reference.score(knob.procedure(value))
+    achieved = scores[value]
+    if abs(fresh.value - achieved.value) > 2 * math.hypot(fresh.mc_error, achieved.mc_error):
+        message += " Fresh replicates differ by more than twice the Monte Carlo error; use more replicates."
+    heading = f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period}); fresh replicates gave {fresh.value:.3g}."
+    toml = (
+        " ".join(heading.split())
+        + "\n"
+        + tomli_w.dumps({"procedures": {f"{procedure}_tuned": knob.table(value)}})
+    )
+    if out is not None and reached:
+        Path(out).write_text(toml, encoding="utf-8")
+    trials = pd.DataFrame(
+        [(x, *score) for x, score in sorted(scores.items())],
+        columns=[knob.key, metric, *Score._fields[1:]],
+    )
+    return Tuning(knob.key, value, reached, message, achieved, fresh, trials, toml)
+
+
+def _search(
+    score: Callable[[float], Score],
+    tried: dict[float, Score],
+    knob: _Knob,
+    metric: str,
+    target: float,
+    max_risk: float | None,
+) -> tuple[float, bool, str]:
+    sign = 1 if METRICS[metric].better == "higher" else -1
+    value = _solve(
+        lambda x: sign * (score(x).value - target), knob, lambda x: 0.1 * score(x).mc_error
+    )
+    span = f"{knob.key} from {knob.low:g} to {knob.high:g}"
+    if value is None:
+        values = [one.value for one in tried.values()]
+        nearest = min(tried, key=lambda x: abs(tried[x].value - target))
+        return (
+            nearest,
+            False,
+            f"The objective cannot be reached: with {span}, {metric} stays between {min(values):.3g} and {max(values):.3g}. Widen the bounds, or tune another parameter.",
+        )
+    if max_risk is None or score(value).risk <= max_risk:
+        return value, True, f"With {knob.key} = {value:g}, {metric} is {score(value).value:.3g}."
+    safer = _solve(lambda x: max_risk - score(x).risk, knob, lambda x: 0.1 * score(x).risk_mc_error)
+    if safer is None:
+        return (
+            value,
+            False,
+            f"The objective cannot be reached: with {span}, risk stays above {max_risk:g}.",
+        )
+    met = sign * (score(safer).value - target) >= 0
+    outcome = (
+        "which is better than the target" if met else "so the objective cannot be reached under it"
+    )
+    return (
+        safer,
+        met,
+        f"The cap on risk binds at {knob.key} = {safer:g}. There {metric} is {score(safer).value:.3g}, {outcome}.",
+    )

@@ -1,0 +1,93 @@
+"""Stored results as NetCDF or tidy CSV, for R."""
+
+import shutil
+import uuid
+from pathlib import Path
+
+import xarray as xr
+
+from mse.errors import InputError
+from mse.fits.fit import Fit
+from mse.performance.results import Results
+from mse.storage.fit_store import fit_tree
+from mse.storage.formats import with_plain_text
+from mse.storage.opening import open_stored
+from mse.storage.tables import csv_text
+from mse.storage.variables import GROUPS
+
+_ROWS_AT_ONCE = 200_000
+
+
+def _groups(stored: Results | Fit) -> dict[str, xr.Dataset]:
+    if isinstance(stored, Fit):
+        return {node.path[1:]: node.to_dataset() for node in fit_tree(stored).subtree}
+    return {"": xr.Dataset(attrs=stored._attributes)} | {
+        name: with_plain_text(stored._open(name)) for name in GROUPS[stored.kind]
+    }
+
+
+def _write_netcdf(groups: dict[str, xr.Dataset], path: Path) -> None:
+    import dask
+
+    for name, group in groups.items():
+        # A group that shared a dimension with the root would have to share its length too.
+        name = name or ("projection" if group else "")
+        chunked = group.chunk(
+            {
+                axis: size
+                for axis, size in (("operating_model", 1), ("procedure", 1), ("replicate", 5000))
+                if axis in group.dims
+            }
+        )
+        with dask.config.set(scheduler="synchronous"):
+            if not path.exists():
+                xr.Dataset(attrs=groups[""].attrs).to_netcdf(path, engine="h5netcdf")
+            if group:
+                chunked.drop_attrs(deep=False).assign_attrs(
+                    {} if name == "projection" else group.attrs
+                ).to_netcdf(path, "a", group=name, engine="h5netcdf")
+
+
+def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
+    """One file for each group and set of dimensions, with a column for each variable."""
+    folder.mkdir()
+    for name, group in groups.items():
+        for axes in dict.fromkeys(variable.dims for variable in group.values() if variable.size):
+            table = group[[key for key, variable in group.items() if variable.dims == axes]]
+            own = [
+                str(axis)
+                for axis in axes
+                if axis not in ("operating_model", "procedure", "replicate")
+            ]
+            path = (
+                folder
+                / f"{'_by_'.join([name or 'projection', *(['_'.join(own)] if own else [])])}.csv"
+            )
+            long_axis = "replicate" if "replicate" in axes else axes[0]
+            step = max(_ROWS_AT_ONCE * table.sizes[long_axis] // next(iter(table.values())).size, 1)
+            with path.open("w", encoding="utf-8", newline="") as file:
+                for start in range(0, table.sizes[long_axis], step):
+                    rows = (
+                        table.isel({long_axis: slice(start, start + step)})
+                        .to_dataframe(axes)
+                        .reset_index()
+                    )
+                    file.write(csv_text(rows, header=start == 0))
+
+
+def export(source: Results | Fit | str | Path, to: str | Path) -> Path:
+    """Write a run, simulation test or fit to a new NetCDF file (`to` ends in .nc) or folder of CSVs."""
+    target = Path(to)
+    if target.exists():
+        raise InputError(f"{target} is there already; choose another name")
+    if target.suffix.lower() not in ("", ".nc"):
+        raise InputError(f"{target}: name a file ending in .nc, or a new folder for the CSV files")
+    groups = _groups(source if isinstance(source, Results | Fit) else open_stored(source))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
+    try:
+        (_write_netcdf if target.suffix else _write_csv)(groups, partial)
+        partial.rename(target)
+    finally:
+        shutil.rmtree(partial) if partial.is_dir() else partial.unlink(missing_ok=True)
+    return target

@@ -1,0 +1,140 @@
+"""A fit on disk: one zarr group for each of its datasets, and one for its data."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse.data.observations import AgeComposition, Observations
+from mse.errors import InputError
+from mse.fits.fit import Fit
+from mse.storage.folders import Folder
+from mse.storage.formats import (
+    FORMAT_VERSION,
+    check_version,
+    package_versions,
+    quiet_zarr,
+    with_plain_text,
+)
+from mse.storage.tables import csv_text
+
+STORE = "fit.zarr"
+_DESCRIPTION = (
+    "model",
+    "title",
+    "method",
+    "converged",
+    "message",
+    "on_bound",
+    "inference",
+    "notes",
+    "settings",
+)
+
+
+def _data_group(data: Observations) -> xr.Dataset:
+    group = xr.Dataset(
+        {
+            "catch": (("fleet", "year"), data.catch_by_fleet),
+            "catch_sd": (("fleet", "year"), data.catch_sd),
+            "observed_index": (("index", "year"), data.indices),
+            "index_sd": (("index", "year"), data.index_sd),
+            "index_in_numbers": ("index", list(data.index_in_numbers)),
+        },
+        {"year": data.years, "fleet": list(data.fleet_names), "index": list(data.index_names)},
+        {
+            "unit": data.unit,
+            "catch_in_numbers": int(data.catch_in_numbers),
+            "tacs": json.dumps(data.tacs),
+            "notes": json.dumps(data.notes),
+        },
+    )
+    for number, ages in enumerate(data.compositions):
+        group[f"ages_{number}"] = (
+            ("year", f"age_{number}"),
+            ages.proportions,
+            {"series": ages.name},
+        )
+        group[f"sample_size_{number}"] = ("year", ages.sample_size)
+        group.coords[f"age_{number}"] = ages.ages
+    return group
+
+
+def _observations(group: xr.Dataset) -> Observations:
+    count = sum(str(name).startswith("ages_") for name in group)
+    return Observations(
+        group.year.values,
+        tuple(group.fleet.values),
+        group.catch.values,
+        group.catch_sd.values,
+        tuple(group["index"].values),
+        group.observed_index.values,
+        group.index_sd.values,
+        tuple(group.index_in_numbers.values.tolist()),
+        group.attrs["unit"],
+        bool(group.attrs["catch_in_numbers"]),
+        tuple(
+            AgeComposition(
+                group[f"ages_{n}"].attrs["series"],
+                group[f"age_{n}"].values,
+                group[f"ages_{n}"].values,
+                group[f"sample_size_{n}"].values,
+            )
+            for n in range(count)
+        ),
+        {int(year): tac for year, tac in json.loads(group.attrs["tacs"]).items()},
+        tuple(json.loads(group.attrs["notes"])),
+    )
+
+
+def fit_tree(fit: Fit) -> xr.DataTree:
+    posterior = fit.groups["posterior"]
+    attributes = {
+        "format": "fisheries-mse fit",
+        "format_version": FORMAT_VERSION,
+        "fit": json.dumps({key: getattr(fit, key) for key in _DESCRIPTION}),
+        "package_versions": json.dumps(package_versions()),
+        # It lets a study tell that the fit behind its operating model has changed.
+        "draws_digest": hashlib.sha256(
+            np.ascontiguousarray(posterior.quantity_draws.values)
+        ).hexdigest(),
+    }
+    groups = {
+        name: with_plain_text(group)
+        for name, group in (fit.groups | {"data": _data_group(fit.data)}).items()
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+
+def write_fit(fit: Fit, folder: Folder) -> None:
+    """An earlier fit stays whole until the new one is."""
+    partial = f"{STORE}.partial"
+    folder.remove(partial)
+    with quiet_zarr():
+        fit_tree(fit).to_zarr(folder / partial, mode="w", zarr_format=3, consolidated=True)
+    for stale in ("report.html", STORE):
+        folder.remove(stale)
+    folder.rename(partial, STORE)
+    folder.write("estimates.csv", csv_text(fit.estimates.reset_index()))
+    folder.write(
+        "series.csv", csv_text(fit.series.to_dataframe(["year", "statistic"]).reset_index())
+    )
+
+
+def open_fit(folder: str | Path) -> Fit:
+    """Open what `fit` stored."""
+    place = Folder.around(folder, STORE)
+    if not place.exists(f"{STORE}/zarr.json"):
+        raise InputError(f"{place} holds no {STORE}; name the folder that `mse fit --out` wrote")
+    attributes: dict[str, Any] = place.attributes(STORE)
+    check_version(attributes, place / STORE)
+    with xr.open_datatree(place / STORE, engine="zarr", consolidated=True) as tree:
+        groups = {
+            name: with_plain_text(node.to_dataset().load()) for name, node in tree.children.items()
+        }
+    described = json.loads(attributes["fit"])
+    described |= {key: tuple(described[key]) for key in ("on_bound", "notes")}
+    return Fit(**described, data=_observations(groups.pop("data")), groups=groups)

@@ -1,0 +1,100 @@
+"""Reads a study or data files, and shows what was understood."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mse import components
+from mse.data.mean_sizes import holds_mean_sizes, read_mean_sizes
+from mse.data.reader import read_data
+from mse.data.records import spans
+from mse.data.summary import describe
+from mse.errors import InputError
+
+
+@dataclass(frozen=True)
+class Checked:
+    tables: dict[str, pd.DataFrame]
+    """By heading."""
+    notes: tuple[str, ...]
+
+
+def check(*sources: str | Path) -> Checked:
+    """Validate one study, or one stock's data files. Nothing is simulated or written."""
+    studies = [
+        s
+        for s in sources
+        if Path(s).suffix.lower() == ".toml"
+        or (str(s) in components.registered("studies") and not Path(s).is_file())
+    ]
+    if studies and len(sources) > 1:
+        raise InputError("check a study by itself, or data files by themselves")
+    if studies:
+        return _check_study(studies[0])
+    tables: dict[str, pd.DataFrame] = {}
+    notes: tuple[str, ...] = ()
+    sizes = [Path(source) for source in sources if holds_mean_sizes(Path(source))]
+    for path in sizes:
+        read = read_mean_sizes(path)
+        tables[path.name] = pd.DataFrame(
+            [
+                {
+                    "role": f"mean {read.measure}",
+                    "years": spans(read.years),
+                    "values": len(read.years),
+                }
+            ]
+        )
+    if len(sizes) < len(sources) or not sizes:
+        data = read_data(*(source for source in sources if Path(source) not in sizes))
+        tables["Data"], notes = describe(data), data.notes
+    return Checked(tables, notes)
+
+
+def _check_study(source: str | Path) -> Checked:
+    from mse.running.runner import block_size
+    from mse.storage.folders import Folder
+    from mse.storage.run_store import RunStore
+    from mse.studies.study import load_study, reference_weights
+
+    study = load_study(source)
+    store = RunStore(Folder("."), study, "run", block_size(study, 1))
+    store.check_size()
+    weights, calendar = reference_weights(study.memberships), study.calendar
+    models = [
+        {
+            "name": name,
+            "role": study.memberships[name].role,
+            "weight": weights.get(name),
+            "history": f"{spans(model.layout.years)}, {'real' if model.data else 'simulated'}",
+            "unit": model.layout.unit,
+        }
+        for name, model in study.models.items()
+    ]
+    procedures = [
+        {
+            "name": name,
+            "estimator": p.estimator.kind if p.estimator else "",
+            "rule": p.rule.kind if p.rule else "",
+            "decisions": len(list(calendar.decisions(p.settings.interval))),
+        }
+        for name, p in study.procedures.items()
+    ]
+    overview = {
+        "name": study.file.name,
+        "replicates": study.file.replicates,
+        "projection": f"{calendar.first_year}-{calendar.last_year}",
+        "most_megabytes": store.size_in_bytes() / 1e6,
+    }
+    tables = {
+        "Study": pd.DataFrame([overview]),
+        "Operating models": pd.DataFrame(models),
+        "Procedures": pd.DataFrame(procedures),
+    }
+    for name, model in study.models.items():
+        if model.data is not None:
+            table = describe(model.data)
+            if not any(table.equals(shown) for shown in tables.values()):
+                tables[f"Data of {name}"] = table
+    return Checked(tables, study.notes)

@@ -1,0 +1,151 @@
+"""An operating model whose replicates are the draws of a stored assessment."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mse.arrays import IntVector, Matrix
+from mse.data.observations import Observations, total_catch_sd
+from mse.distributions import distributions_in, realise
+from mse.errors import InputError
+from mse.loop.calendar import Calendar
+from mse.loop.truth import Layout, Preparation
+from mse.population.age_structured import AgeStructuredPopulation
+from mse.schema import Table, validate
+from mse.storage.fit_store import STORE, open_fit
+from mse.streams import standard_normals, stream
+from mse.studies.stocks import Files
+from operating_models.changes import apply_changes, check_changes
+from operating_models.gears import Gears
+from operating_models.observer import Observer
+from operating_models.replicates import Replicates
+from operating_models.settings import FromFitSettings
+
+
+def _as_one_fleet(data: Observations) -> Observations:
+    return replace(
+        data,
+        fleet_names=("catch",),
+        catch_by_fleet=data.catch[None],
+        catch_sd=total_catch_sd(data)[None],
+        compositions=tuple(
+            replace(c, name="fishery")
+            if c.name in data.fleet_names and c.name not in data.index_names
+            else c
+            for c in data.compositions
+        ),
+    )
+
+
+class FromFit:
+    def __init__(self, table: Table, files: Files) -> None:
+        self.settings = settings = validate(FromFitSettings, table)
+        self.reference_points: str = settings.reference_points
+        folder = files.path(settings.fit)
+        fit = open_fit(folder)
+        files.remember(
+            f"{settings.fit}/{STORE}",
+            folder / ("" if folder.name == STORE else STORE) / "zarr.json",
+        )
+        if not fit.converged:
+            raise InputError(
+                f"fit: {settings.fit!r} did not converge ({fit.message}); mend the fit first"
+            )
+        self.model, self.values = fit._restored()
+        self._biology = fit.settings.get("biology")
+        self.free = list(fit.groups["posterior"].parameter.values)
+        one_fleet = self.model.population(self.values[:1]).fleets < len(fit.data.fleet_names)
+        self.data: Observations | None = _as_one_fleet(fit.data) if one_fleet else fit.data
+        oldest = getattr(self.model, "oldest", 0)
+        self.gears = gears = Gears(settings, self.data, oldest)
+        self.uncertain = dict(sorted(distributions_in(settings).items()))
+        self.central = realise(
+            settings, {name: one.law.median for name, one in self.uncertain.items()}
+        )
+        self._check_indices(fit.data, oldest)
+        weighed = (
+            self._biology["weight_unit"] if self._biology and gears.catch_in_numbers else gears.unit
+        )
+        self.layout = Layout(
+            gears.years,
+            gears.unit,
+            weighed,
+            gears.fleets,
+            gears.indices,
+            (*self.free, *self.uncertain),
+            oldest,
+        )
+
+    def _check_indices(self, data: Observations, oldest: int) -> None:
+        for name in self.gears.indices:
+            if {"selectivity", "timing", "in_numbers"} & set(
+                self.settings.index_named(name).table()
+            ):
+                raise InputError(
+                    f"indices.{name}: the fit sets selectivity, timing and in_numbers; remove them"
+                )
+            if oldest and name not in data.index_names:
+                raise InputError(
+                    f"indices.{name}: the fit has no selectivity for it; use the fit's own indices"
+                )
+        if self.gears.oldest_sampled_age > oldest:
+            raise InputError(
+                f"ages: the fit's oldest age is {oldest}, so older ones cannot be sampled; pool them"
+            )
+
+    def table(self) -> Table:
+        return self.settings.table()
+
+    def biology(self) -> Table | None:
+        return self._biology
+
+    def check(self, calendar: Calendar) -> None:
+        check_changes(self.settings.changes, self.layout, calendar)
+
+    def prepare(self, seed: int) -> Preparation:
+        return Preparation(summary={"distinct_draws": len(np.unique(self.values, axis=0))})
+
+    def _uncertain_keys(self, seed: int, replicates: IntVector) -> dict[str, Matrix]:
+        columns = {}
+        for name, distribution in self.uncertain.items():
+            columns[name] = distribution.law.from_normal(
+                standard_normals(seed, replicates, name, 1)
+            )
+            if not distribution.allows(columns[name]).all():
+                raise InputError(
+                    f"{name}: some draws are impossible values; give the distribution min and max"
+                )
+        return columns
+
+    def condition(
+        self, seed: int, replicates: IntVector, calendar: Calendar, shared: None
+    ) -> Replicates:
+        future = calendar.schedule.years
+        values = self.values[
+            [stream(seed, r, "draw of the fit").integers(len(self.values)) for r in replicates]
+        ]
+        population = self.model.population(
+            values, future, lambda process: standard_normals(seed, replicates, process, future + 1)
+        )
+        columns = self._uncertain_keys(seed, replicates)
+        settings = realise(self.settings, columns)
+        apply_changes(
+            population, settings.changes, self.layout, calendar, self.reference_points == "yearly"
+        )
+        observer = Observer(
+            settings=settings,
+            central=self.central,
+            gears=self.gears,
+            population=population,
+            calendar=calendar,
+            seed=seed,
+            replicates=replicates,
+            errors_from_residuals=True,
+        )
+        draws = [self.model.column(values, name) for name in self.free] + [
+            column[:, 0] for column in columns.values()
+        ]
+        drawn = {"draw": np.array(draws).T}
+        if isinstance(population, AgeStructuredPopulation):
+            drawn["r0"] = population.stock.r0
+        return Replicates(observer, calendar, drawn)
