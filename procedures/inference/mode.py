@@ -9,7 +9,7 @@ import numpy as np
 from mse.arrays import Array, Matrix, Vector
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.quasi_newton import climb, curvature
-from procedures.inference.target import bounds, log_densities
+from procedures.inference.target import SAMPLING, bounds, log_densities
 
 GRADIENT_TOLERANCE = 1e-4
 # On a very sharp ridge rounding keeps the gradient above that. The gradient is then measured
@@ -55,15 +55,26 @@ def _ascend(
     problem: Problem, point: Vector, covariance: Matrix, lower: Vector, upper: Vector
 ) -> Summit:
     """BFGS, given a true Hessian afresh whenever it stalls."""
-    evaluations, most_steps = 0, 300 + 3 * len(point)
+    may_be_ridge = len(point) > 1 and not problem.deviations and problem.target.purpose != SAMPLING
+    evaluations, most_steps = 0, 40 if may_be_ridge else 300 + 3 * len(point)
     for _ in range(4):
         height, steepest, used = climb(
-            problem.target, point, covariance, lower, upper, GRADIENT_TOLERANCE, most_steps
+            problem.target, point, covariance, lower, upper, GRADIENT_TOLERANCE, most_steps, False
         )
         evaluations += used
         converged = steepest < GRADIENT_TOLERANCE
         if converged or height == -math.inf:
             break
+        if may_be_ridge:
+            moved, along = point.copy(), covariance.copy()
+            top, slope, used = climb(
+                problem.target, moved, along, lower, upper, GRADIENT_TOLERANCE, most_steps, True
+            )
+            evaluations += used
+            if top >= height - 1e-7:
+                point, covariance, height, steepest = moved, along, top, slope
+                if converged := steepest < GRADIENT_TOLERANCE:
+                    break
         factor, is_peak, distance = curvature_at(problem, point)
         evaluations += 2 * len(point)
         covariance = factor @ factor.T + np.diag(np.where(factor.any(axis=1), 0.0, 0.01))

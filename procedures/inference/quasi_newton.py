@@ -7,6 +7,7 @@ import numpy as np
 from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot
 from mse.compiled.kernels import inner, kernel
+from procedures.inference.ridge import onto_ridge
 from procedures.inference.target import Target, log_density
 
 _LONGEST_MOVE = 1.5  # of any coordinate in one step; most are logs
@@ -31,6 +32,16 @@ def _multiply(matrix: Matrix, vector: Vector, product: Vector) -> None:
 
 
 @inner
+def _height(
+    target: Target, point: Vector, gradient: Vector, lower: Vector, upper: Vector, ridge: Matrix
+) -> float:
+    """`ridge` is scratch space if the scale is to be solved at each point, and otherwise empty."""
+    if len(ridge):
+        return onto_ridge(target, point, lower[0], upper[0], gradient, ridge)
+    return log_density(target, point, gradient)
+
+
+@inner
 def _line_search(
     target: Target,
     point: Vector,
@@ -41,6 +52,7 @@ def _line_search(
     upper: Vector,
     trial: Vector,
     gradient: Vector,
+    ridge: Matrix,
 ) -> tuple[float, int]:
     """Leaves the accepted point in `trial`. Returns its height, or -inf, and the evaluations used."""
     longest = math.inf
@@ -59,13 +71,16 @@ def _line_search(
                 if moved < lower[i] + 1e-12
                 else moved
             )
-        reached = log_density(target, trial, gradient)
+        reached = _height(target, trial, gradient, lower, upper, ridge)
         if reached == -math.inf:
             length, shortened = 0.3 * length, True
             continue
         new_slope = dot(gradient, direction)
         # Near the top, heights differ only by rounding, and the slope must decide.
-        level = reached >= height - 1e-11 * (1.0 + abs(height)) and new_slope >= -0.8 * slope
+        level = (
+            reached >= height - (1e-9 if len(ridge) else 1e-11) * (1.0 + abs(height))
+            and new_slope >= -0.8 * slope
+        )
         if reached >= height + 1e-4 * length * slope or level:
             if new_slope < 0.9 * slope or shortened or length >= longest or evaluations == 40:
                 return reached, evaluations
@@ -85,6 +100,7 @@ def climb(
     upper: Vector,
     tolerance: float,
     most_steps: int,
+    on_ridge: bool,
 ) -> tuple[float, float, int]:
     """Move `point` uphill, updating the inverse Hessian `covariance`.
 
@@ -101,7 +117,8 @@ def climb(
         work[5],
         work[6],
     )
-    height, evaluations = log_density(target, point, gradient), 1
+    ridge = np.zeros((3 if on_ridge else 0, size))
+    height, evaluations = _height(target, point, gradient, lower, upper, ridge), 1
     if height == -math.inf:
         return height, math.inf, evaluations
     stale, steepest = True, math.inf
@@ -123,7 +140,7 @@ def climb(
         if not slope > 0:
             break
         reached, used = _line_search(
-            target, point, direction, height, slope, lower, upper, trial, trial_gradient
+            target, point, direction, height, slope, lower, upper, trial, trial_gradient, ridge
         )
         evaluations += used
         if reached == -math.inf:

@@ -13,6 +13,7 @@ from procedures.inference.whitening import Metric, white_density
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0
+_ROWS = 16  # of scratch space, before the marks
 
 
 class Phase(NamedTuple):
@@ -47,31 +48,68 @@ def _log_add(a: float, b: float) -> float:
     return max(a, b) + math.log1p(math.exp(-abs(a - b)))
 
 
+class Marks(NamedTuple):
+    """Kept where subtrees start, in the slot counted by the set bits of the leaf's number."""
+
+    first_momenta: Matrix
+    previous_momenta: Matrix
+    earlier_sums: Matrix
+    last_momentum: Vector
+    scratch: Vector
+
+
 @inner
-def _turned_within(
-    leaf: int, momentum: Vector, momentum_sum: Vector, first_momenta: Matrix, earlier_sums: Matrix
+def _turned(
+    first: Vector, last: Vector, sum_after: Vector, sum_before: Vector, total: Vector
 ) -> bool:
+    for i in range(total.size):
+        total[i] = sum_after[i] - sum_before[i]
+    return dot(first, total) <= 0 or dot(last, total) <= 0
+
+
+@inner
+def _turned_at_seam(
+    outer: Vector, across: Vector, sum_after: Vector, sum_before: Vector, total: Vector
+) -> bool:
+    """One half of a tree, with the nearest leaf of the other half.
+
+    Without this, a path that has gone right round a near-normal posterior is not seen to turn.
+    """
+    for i in range(total.size):
+        total[i] = sum_after[i] - sum_before[i] + across[i]
+    return dot(outer, total) <= 0 or dot(across, total) <= 0
+
+
+@inner
+def _turned_within(leaf: int, momentum: Vector, momentum_sum: Vector, marks: Marks) -> bool:
     """Whether any subtree that ends at this leaf has turned back, found without recursion.
 
-    An even leaf starts subtrees, so its momentum and the sum before it are kept, in the slot
-    counted by its set bits. An odd leaf ends one subtree for each of its trailing ones.
+    An even leaf starts subtrees. An odd leaf ends one for each of its trailing ones.
     """
+    firsts, sums, scratch = marks.first_momenta, marks.earlier_sums, marks.scratch
     slot, bits = 0, leaf >> 1
     while bits:
         slot += bits & 1
         bits >>= 1
     if leaf % 2 == 0:
-        copy_into(first_momenta[slot], momentum)
-        copy_into(earlier_sums[slot], momentum_sum)
+        copy_into(firsts[slot], momentum)
+        copy_into(marks.previous_momenta[slot], marks.last_momentum)
+        copy_into(sums[slot], momentum_sum)
+    else:
+        copy_into(marks.last_momentum, momentum)
     add_scaled(momentum_sum, 1.0, momentum)
+    is_pair = True
     while leaf & 1:
-        first, before = first_momenta[slot], earlier_sums[slot]
-        if dot(first, momentum_sum) <= dot(first, before) or dot(momentum, momentum_sum) <= dot(
-            momentum, before
+        if _turned(firsts[slot], momentum, momentum_sum, sums[slot], scratch):
+            return True
+        if not is_pair and (
+            _turned_at_seam(firsts[slot], firsts[slot + 1], sums[slot + 1], sums[slot], scratch)
+            or _turned_at_seam(
+                momentum, marks.previous_momenta[slot + 1], momentum_sum, sums[slot + 1], scratch
+            )
         ):
             return True
-        slot -= 1
-        leaf >>= 1
+        slot, leaf, is_pair = slot - 1, leaf >> 1, False
     return False
 
 
@@ -88,7 +126,14 @@ def _transition(
     """Move `current`. Returns its height, the mean acceptance, the steps and any divergence."""
     backward, forward, candidate = _phase(work, 0), _phase(work, 3), _phase(work, 6)
     total_momentum, subtree_momentum, point, point_gradient = work[9], work[10], work[11], work[12]
-    first_momenta, earlier_sums = work[13 : 13 + MAX_DEPTH], work[13 + MAX_DEPTH :]
+    slots, nothing = work[_ROWS:], work[15]
+    marks = Marks(
+        slots[:MAX_DEPTH],
+        slots[MAX_DEPTH : 2 * MAX_DEPTH],
+        slots[2 * MAX_DEPTH :],
+        work[13],
+        work[14],
+    )
     for i in range(point.size):
         backward.momentum[i] = forward.momentum[i] = total_momentum[i] = random.standard_normal()
     _move_to(backward, current)
@@ -100,6 +145,7 @@ def _transition(
         edge, step = (forward, step_size) if ahead else (backward, -step_size)
         subtree_weight, candidate_height = -math.inf, height
         fill(subtree_momentum, 0.0)
+        copy_into(marks.last_momentum, edge.momentum)
         for leaf in range(1 << depth):
             add_scaled(edge.momentum, 0.5 * step, edge.gradient)
             add_scaled(edge.position, step, edge.momentum)
@@ -116,17 +162,21 @@ def _transition(
             if random.random() < math.exp(gain - subtree_weight):
                 _move_to(candidate, edge)
                 candidate_height = reached
-            if _turned_within(leaf, edge.momentum, subtree_momentum, first_momenta, earlier_sums):
+            if _turned_within(leaf, edge.momentum, subtree_momentum, marks):
                 return height, acceptance / steps, steps, False
         if random.random() < math.exp(subtree_weight - log_weight):
             _move_to(current, candidate)
             height = candidate_height
         log_weight = _log_add(log_weight, subtree_weight)
-        add_scaled(total_momentum, 1.0, subtree_momentum)
-        if (
-            dot(total_momentum, backward.momentum) <= 0
-            or dot(total_momentum, forward.momentum) <= 0
+        far = backward.momentum if ahead else forward.momentum
+        if _turned_at_seam(
+            far, marks.first_momenta[0], total_momentum, nothing, marks.scratch
+        ) or _turned_at_seam(
+            edge.momentum, marks.previous_momenta[0], subtree_momentum, nothing, marks.scratch
         ):
+            break
+        add_scaled(total_momentum, 1.0, subtree_momentum)
+        if _turned(far, edge.momentum, total_momentum, nothing, marks.scratch):
             break
     return height, acceptance / steps, steps, False
 
@@ -143,7 +193,7 @@ def run_chain(
 ) -> Chain:
     """Draws from a white start. If `accept` is above 0, dual averaging tunes the step towards it."""
     size = start.size
-    work, own = np.zeros((13 + 2 * MAX_DEPTH, size)), np.zeros((5, size))
+    work, own = np.zeros((_ROWS + 3 * MAX_DEPTH, size)), np.zeros((5, size))
     current, point, point_gradient = _phase(own, 0), own[3], own[4]
     copy_into(current.position, start)
     height = white_density(target, metric, start, current.gradient, point, point_gradient)

@@ -37,6 +37,8 @@ class Fleets(NamedTuple):
     """Whether the scale is a CV (the ASPM) or a log SD (the Pella-Tomlinson model)."""
     integrated: bool
     """At a mode, allow for the deviations as if they were integrated out."""
+    information: Vector
+    """By year, the indices' precision, in units of the scale's."""
 
 
 @inlined
@@ -161,6 +163,34 @@ def fleets_density(
             abundance[indices.year[i], s] = by_predicted[i]
             add_to_deviation(fleets.drift, s, indices.year[i], by_predicted[i], gradient)
     return total, by_log_size
+
+
+@inner
+def smoothing_cost(
+    fleets: Fleets, surplus_variance: float, fishing: Matrix, by_log_fishing: Matrix
+) -> float:
+    """What integrating the deviations out would cost for their freedom to follow the indices.
+
+    Errors in catch and in surplus production move ln B by about F times their size each year. Near
+    BMSY that is a random walk, whose log determinant is 2 asinh(√q / 2) a year at a signal-to-noise
+    ratio q. Without it the mode runs to a tiny, fast stock that chases every index value.
+    """
+    total = 0.0
+    for t in range(len(fishing) if fleets.integrated else 0):
+        f = variance = 0.0
+        for fleet in range(fishing.shape[1]):
+            f += fishing[t, fleet]
+            variance += (fishing[t, fleet] * fleets.catches.multiple[fleet]) ** 2
+        ratio = fleets.information[t] * (variance + f * f * surplus_variance)
+        if ratio > 0:
+            total += math.asinh(0.5 * math.sqrt(ratio))
+            slope = fleets.information[t] / math.sqrt(ratio * (4.0 + ratio))
+            for fleet in range(fishing.shape[1]):
+                own = fishing[t, fleet]
+                by_log_fishing[t, fleet] -= (
+                    slope * own * (own * fleets.catches.multiple[fleet] ** 2 + f * surplus_variance)
+                )
+    return total
 
 
 @inner

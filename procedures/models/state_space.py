@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from mse.arrays import Cube, Matrix
+from mse.arrays import Cube, Matrix, Vector
 from mse.data.observations import recent_shares
 from mse.distributions import NOT_NEGATIVE, log_sd, log_uniform
 from mse.errors import InputError, suggestion
@@ -48,6 +48,16 @@ class FleetErrors(Spec):
     """Process error of each fleet's effort."""
     catchability: Error = Field(default_factory=Error)
     """Process error of each index's catchability, and of the F of a fleet with the same name."""
+
+
+def _information(seen: Matrix, multiples: Vector) -> Vector:
+    """Each index's precision, spread evenly over the years that it spans."""
+    spanned = (
+        np.logical_or.accumulate(seen, axis=1)
+        & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    )
+    precision = seen.sum(axis=1) / np.maximum(spanned.sum(axis=1), 1) / multiples**2
+    return (spanned * precision[:, None]).sum(axis=0)
 
 
 class StateSpace:
@@ -153,6 +163,7 @@ class StateSpace:
             own_index=np.array(self.own_index),
             is_cv=self.scale == "cv",
             integrated=False,
+            information=_information(data.indices > 0, index[0]),
         )
 
     def fleets(self, purpose: int, integrated: bool) -> Fleets:

@@ -29,6 +29,7 @@ from procedures.models.fleets import (
     fleets_density,
     process_density,
     scratch_size,
+    smoothing_cost,
 )
 from procedures.models.selectivity import Curves, add_curve_slopes, fill_curves
 
@@ -362,6 +363,7 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
     by_log_r0, by_log_ssb0, by_log_m, by_excess = _run_backward(
         data, state, gradient, curves[1], by_turn, by_age
     )
+    total -= smoothing_cost(fleets, 0.0, state.fishing, state.catch)
     by_log_r0 += by_log_ssb0 + by_log_size + add_fishing_slopes(fleets, state.catch, gradient)
     for a in range(ages):
         by_log_r0 += by_age[0, a]

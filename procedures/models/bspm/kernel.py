@@ -1,6 +1,6 @@
 """Fletcher-Schaefer dynamics with process error and estimated F (Ducharme-Barth 2025, section 2.1).
 
-Both kinds of deviation are non-centred. A process error is sigma_process × z. F is
+Both kinds of deviation are non-centred. A process error is sigma_process × (z + its guide). F is
 catch / (the stock available) × exp(sigma_catch × z), so that each z stays near a standard normal
 whatever the stock's size. That map is triangular, and its Jacobian is in the density.
 """
@@ -12,9 +12,10 @@ import numpy as np
 
 from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.production import depletion_at_msy, expm1_ratio, expm1_ratio_slope
-from mse.compiled.arithmetic import vector_exp
+from mse.compiled.arithmetic import copy_into
 from mse.compiled.borrowing import borrow
-from mse.compiled.kernels import inner, kernel, view
+from mse.compiled.kernels import inlined, inner, kernel, view
+from procedures.models.bspm.guide import Guide
 from procedures.models.production import DepletionPriors, depletion_density
 from procedures.models.series import Series, fit_index, fit_series
 
@@ -28,6 +29,7 @@ class Data(NamedTuple):
     indices: Series
     q_positions: IntVector
     mean_se: Vector
+    guide: Guide
     process: int
     fishing: int
     """Where each run of deviations starts."""
@@ -38,7 +40,7 @@ class History(NamedTuple):
     """By year. The slopes are those of ln(x + P), by ln x, ln r and shape."""
 
     error: Vector
-    """The multiplier on the stock that starts this year."""
+    """Standardised, on the stock that starts this year."""
     depletion: Vector
     log_depletion: Vector
     log_available: Vector
@@ -54,6 +56,11 @@ def _history(rows: Matrix) -> History:
     return History(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
 
 
+@inlined
+def _gain(guide: Guide, year: int, sigma: float) -> float:
+    return guide.precision[year] / (1.0 + sigma * guide.precision[year])
+
+
 @inner
 def _run_forward(data: Data, values: Vector, history: History) -> None:
     r, shape, sigma = values[R], values[SHAPE], values[SIGMA_PROCESS]
@@ -61,9 +68,6 @@ def _run_forward(data: Data, values: Vector, history: History) -> None:
     peak = depletion_at_msy(shape)
     peak_by_shape = expm1_ratio_slope(log_shape) / (expm1_ratio(log_shape) ** 2 * shape)
     process, fishing, years = values[data.process :], values[data.fishing :], data.catch.size
-    for t in range(years):
-        history.log_depletion[t] = sigma * process[t] - 0.5 * sigma * sigma
-        history.error[t] = vector_exp(history.log_depletion[t])
     # Until it is divided by the stock, `f` holds the catch that this draw implies, over K.
     for i in range(data.catches.year.size):
         t = data.catches.year[i]
@@ -72,10 +76,16 @@ def _run_forward(data: Data, values: Vector, history: History) -> None:
             / values[K]
             * math.exp(values[SIGMA_CATCH] * data.catches.relative_sd[i] * fishing[i])
         )
-    x = values[INITIAL_DEPLETION] * history.error[0]
-    log_x = history.log_depletion[0] + math.log(values[INITIAL_DEPLETION])
+    guide, mean_log_x, history.error[0] = data.guide, 0.0, process[0]
+    log_x = math.log(values[INITIAL_DEPLETION]) + sigma * (process[0] - 0.5 * sigma)
+    x = math.exp(log_x)
     for t in range(years - 1):
         history.depletion[t], history.log_depletion[t] = x, log_x
+        mean_log_x += guide.weight[t] * (log_x - mean_log_x)
+        history.error[t + 1] = process[t + 1] + _gain(guide, t, sigma) * (
+            guide.target[t] - log_x + mean_log_x
+        )
+        log_error = sigma * (history.error[t + 1] - 0.5 * sigma)
         if x <= peak:
             crowding = 0.5 * r * x / peak
             rate, by_depletion, by_shape = r - crowding, -crowding, crowding * peak_by_shape
@@ -99,10 +109,10 @@ def _run_forward(data: Data, values: Vector, history: History) -> None:
             rate * share,
             by_shape * share,
         )
-        available = x * history.error[t + 1] * (1.0 + rate)
+        available = x * math.exp(log_error) * (1.0 + rate)
         history.f[t] /= available
         history.survival[t] = math.exp(-history.f[t])
-        history.log_available[t] = log_x + history.log_depletion[t + 1] + math.log(1.0 + rate)
+        history.log_available[t] = log_x + log_error + math.log(1.0 + rate)
         x, log_x = available * history.survival[t], history.log_available[t] - history.f[t]
     history.depletion[years - 1], history.log_depletion[years - 1] = x, log_x
 
@@ -170,7 +180,7 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         by_log_available[t] = by_predicted[i]
         by_log_sigma_f += squared
 
-    by_log_r = by_shape = by_sigma = 0.0
+    by_log_r = by_shape = by_sigma = by_mean = 0.0
     by_process, by_fishing = gradient[data.process :], gradient[data.fishing :]
     by_state = by_log_depletion[years - 1]
     for t in range(years - 1, -1, -1):
@@ -182,9 +192,16 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
             by_log_r += by_error * history.by_r[t - 1]
             by_shape += by_error * history.by_shape[t - 1]
             by_state = by_error * history.by_depletion[t - 1] + by_log_depletion[t - 1]
-        total -= 0.5 * process[t] ** 2
-        by_process[t] = sigma * by_error - process[t]
-        by_sigma += by_error * (process[t] - sigma)
+        error = history.error[t]
+        total -= 0.5 * error * error
+        by_process[t] = sigma * by_error - error
+        by_sigma += by_error * (error - sigma)
+        if t > 0:
+            gain, weight = _gain(data.guide, t - 1, sigma), data.guide.weight[t - 1]
+            by_sigma -= by_process[t] * gain * (error - process[t])
+            by_mean += gain * by_process[t]
+            by_state += weight * by_mean - gain * by_process[t]
+            by_mean *= 1.0 - weight
     for i in range(count):
         by_f = by_log_f[catches.year[i]]
         by_fishing[i] = by_f * sigma_catch * catches.relative_sd[i]
@@ -198,13 +215,13 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
 
 
 @kernel
-def fishing_mortality(address: int, values: Matrix) -> Matrix:
-    """By draw and year, up to the last year but one."""
+def errors_and_fishing(address: int, values: Matrix) -> tuple[Matrix, Matrix]:
+    """Standardised process errors and F, by draw and year. The last year's F is not estimated."""
     data = borrow(address, Data)
-    f = np.empty((len(values), data.catch.size - 1))
+    errors, f = np.empty((len(values), data.catch.size)), np.empty((len(values), data.catch.size))
     for draw in range(len(values)):
         history = _history(np.zeros((9, data.catch.size)))
         _run_forward(data, values[draw], history)
-        for t in range(f.shape[1]):
-            f[draw, t] = history.f[t]
-    return f
+        copy_into(errors[draw], history.error)
+        copy_into(f[draw], history.f)
+    return errors, f

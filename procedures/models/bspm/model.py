@@ -15,12 +15,14 @@ from mse.population.biomass import BiomassPopulation
 from procedures.inference.target import SAMPLING
 from procedures.models.base import NO_CAP
 from procedures.models.bspm import kernel
+from procedures.models.bspm.guide import guide_for
 from procedures.models.production import R_PRIOR, ProductionModel, ProductionSettings
 from procedures.models.series import Series, series_of
 from procedures.models.settings import Method
 
 _UNSTATED_INDEX_SE = 0.1
 _UNSTATED_CATCH_SD = 0.2
+_GUESSED_ADDED_SD = 0.05
 
 
 class Bspm(ProductionSettings):
@@ -66,6 +68,7 @@ class BspmModel(ProductionModel):
         self.mean_se = np.array(
             [sd or _UNSTATED_INDEX_SE for sd in self.stated_sds(data.indices, data.index_sd)]
         )
+        self.guide = guide_for(data.indices, self.mean_se + _GUESSED_ADDED_SD)
         self.process = self.add_deviations("process_deviations", np.zeros(self.years), 1.0)
         self.fishing = self.add_deviations("f_deviations", np.zeros(len(self.catches.year)), 1.0)
         self.check_all_used()
@@ -77,6 +80,7 @@ class BspmModel(ProductionModel):
             self.indices,
             self.q_positions,
             self.mean_se,
+            self.guide,
             self.process,
             self.fishing,
             self.depletion_priors(purpose),
@@ -84,20 +88,18 @@ class BspmModel(ProductionModel):
 
     def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
         k, sigma = values[:, kernel.K], values[:, kernel.SIGMA_PROCESS]
-        errors = mean_one(self.run_of(values, "process_deviations") * sigma[:, None], sigma)
+        loan = Loan(self.kernel_data(SAMPLING))
+        standardised, fishing = kernel.errors_and_fishing(
+            loan.address, np.ascontiguousarray(values)
+        )
+        errors = mean_one(standardised * sigma[:, None], sigma)
         start = k * values[:, kernel.INITIAL_DEPLETION] * errors[:, 0]
         population = BiomassPopulation(
             FLETCHER, k, values[:, kernel.R], values[:, kernel.SHAPE], start, self.years + future
         )
         population.multiplier[:, : self.years] = errors
         self.add_future_noise(population, noise, sigma)
-        loan = Loan(self.kernel_data(SAMPLING))
-        population.advance(
-            0,
-            kernel.fishing_mortality(loan.address, np.ascontiguousarray(values))[:, :, None],
-            True,
-            NO_CAP,
-        )
+        population.advance(0, fishing[:, :-1, None], True, NO_CAP)
         # The last catch is not fitted, but it was taken.
         population.advance(self.years - 1, self.catch[None, -1:, None], False, DEFAULT_MAX_F)
         return population

@@ -19,6 +19,7 @@ from procedures.models.fleets import (
     fleets_density,
     process_density,
     scratch_size,
+    smoothing_cost,
 )
 from procedures.models.production import DepletionPriors, depletion_density
 
@@ -111,6 +112,8 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         by_log_biomass = by_start + by_log_depletion[t]
         for fleet in range(catch.shape[1]):
             catch[t, fleet] += by_f * fishing[t, fleet]
+    surplus_variance = processes.multiple[K] ** 2 + processes.multiple[RATE] ** 2
+    total -= smoothing_cost(fleets, surplus_variance, fishing, catch)
     by_log_k += by_log_biomass + add_fishing_slopes(fleets, catch, gradient)
     gradient[K], gradient[RATE], gradient[SHAPE] = (
         by_log_k / values[K],

@@ -73,7 +73,7 @@ class PellaTomlinsonModel(ProductionModel):
     def __init__(self, settings: PellaTomlinson, data: Observations) -> None:
         super().__init__(settings, data)
         self.joint_mode, self.rate_is_r = settings.joint_mode, "r" in self.given
-        self.add("r" if self.rate_is_r else "f_msy", lognormal(0.15, 0.6), 5e-4, 5.0, start=0.15)
+        self.add("r" if self.rate_is_r else "f_msy", lognormal(0.15, 0.6), 5e-4, 1.0, start=0.15)
         self.add("shape", lognormal(2.0, 0.2), 0.2, 12.0, start=2.0)
         self.add_initial_depletion()
         self.add("sigma", log_uniform(0.001, 3.0), 0.001, 3.0, start=0.2)

@@ -1,0 +1,48 @@
+"""Coordinates for the process errors in which the posterior is easy to sample.
+
+Under known catches a depleted stock is unstable, so a change in K or in an early error grows for
+decades, and the posterior is a thin curved sheet. Each standardised error is therefore written as a
+free value plus a pull towards the path of the indices. The map is triangular with a Jacobian of 1:
+it changes how fast a sampler moves, and not what it samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Matrix, Vector
+
+_LOOK_AHEAD = 0.7  # the weight of each later year, relative to the one before
+
+
+class Guide(NamedTuple):
+    """By year. Catchability is unknown, so both paths are measured from their means so far."""
+
+    target: Vector
+    """The coming years' log index."""
+    weight: Vector
+    """Of this year in those running means."""
+    precision: Vector
+    """One over the indices' joint standard deviation; 0 where there is no pull."""
+
+
+def guide_for(indices: Matrix, sds: Vector) -> Guide:
+    years, seen = indices.shape[1], indices > 0
+    weights, logs = seen / sds[:, None] ** 2, np.log(np.where(seen, indices, 1.0))
+    known = np.flatnonzero(seen.any(axis=0))
+    path = np.zeros(years)
+    for _ in range(1 if len(indices) == 1 else 20):
+        levels = (weights * (logs - path)).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
+        combined = (weights * (logs - levels[:, None])).sum(axis=0)[known] / weights.sum(axis=0)[
+            known
+        ]
+        path = np.interp(np.arange(years), known, combined)
+    span = slice(known[0], known[-1])
+    counts = np.arange(1, known[-1] - known[0] + 1)
+    fading = _LOOK_AHEAD ** (counts - 1.0)
+    ahead = np.convolve(path[known[-1] : known[0] : -1], fading)[: len(counts)] / fading.cumsum()
+    guide = Guide(*np.zeros((3, years)))
+    guide.target[span] = ahead[::-1] - path[span].cumsum() / counts
+    guide.weight[span] = 1 / counts
+    guide.precision[span] = np.sqrt(weights.sum() / (len(counts) + 1)) * counts / (counts + 3)
+    return guide
