@@ -50,7 +50,9 @@ def assess(
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
     if method in _PURPOSES:
         solution = find_mode(problem, state, 1 if in_loop else _FULL_FIT_STARTS)
-        return Assessment(model, problem, solution, ModelOutlook(model, solution.values))
+        outlook = ModelOutlook(model, solution.values)
+        solution.on_bound += model.limits_met(solution.values, outlook.population)
+        return Assessment(model, problem, solution, outlook)
     if not len(problem.start):
         raise InputError(
             'every parameter is fixed, so there is nothing to sample; use method = "mode"'

@@ -82,9 +82,9 @@ def judged(
     )
 
 
-def laplace(problem: Problem, least_ratio: float = 1.0) -> Metric | None:
+def laplace(problem: Problem, least_ratio: float = 1.0, starts: int = 4) -> Metric | None:
     """The normal approximation at the mode, in the sampler's coordinates; None if there is none."""
-    summit = find_summit(problem)
+    summit = find_summit(problem, least_starts=starts)
     if summit.height == -np.inf:
         return None
     factor = curvature_at(problem, summit.point).factor

@@ -106,6 +106,11 @@ def _starts(
             np.ascontiguousarray(covariance),
         )
     yield problem.start.copy(), np.diag(problem.guessed_sd**2)
+    if "initial_depletion" in problem.names:
+        # A stock that was already depleted often has a peak of its own.
+        point = problem.start.copy()
+        point[problem.names.index("initial_depletion")] -= 1.0
+        yield point.clip(lower, upper), np.diag(problem.guessed_sd**2)
     jitter = np.random.default_rng(0)
     for _ in range(_RESTARTS):
         point = problem.start.copy()

@@ -130,7 +130,7 @@ def sample_nuts(
     if chains is not None:
         chains.run(round(_SETTLING * plan.warmup), plan.accept)
     else:
-        if (metric := laplace(problem, least_ratio=2.0)) is None:
+        if (metric := laplace(problem, least_ratio=2.0, starts=4 if state is None else 1)) is None:
             return impossible(problem)
         chains = _Chains(
             problem, metric, dispersed_starts(problem, metric, plan.chains, random), 0.25, random

@@ -29,6 +29,17 @@ def _propose(
     return points, heights, weights / weights.sum()
 
 
+def _refitted(metric: Metric, points: Matrix, weights: Vector) -> Metric:
+    """The weights are flattened until enough draws count to give a covariance."""
+    for power in (1.0, 0.5, 0.25, 0.1):
+        flattened = weights**power / (weights**power).sum()
+        if 1 / (flattened**2).sum() > 10 * points.shape[1]:
+            return from_covariance(
+                flattened @ points, np.atleast_2d(np.cov(points.T, aweights=flattened))
+            )
+    return metric
+
+
 def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Solution:
     """Converged when no draw holds more than 1/least_ess of the weight.
 
@@ -43,10 +54,7 @@ def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Sol
         ess = 1 / (weights**2).sum()
         if weights.max() <= 1 / plan.least_ess and ess >= wanted / 2:
             break
-        if ess > 5 * size:
-            metric = from_covariance(
-                weights @ points, np.atleast_2d(np.cov(points.T, aweights=weights))
-            )
+        metric = _refitted(metric, points, weights)
         count = min(int(2.5 * count), max(_MOST_CELLS // size, count))
     if not np.isfinite(heights).any():
         return impossible(problem)

@@ -174,6 +174,10 @@ class AssessmentModel(ABC):
         """The fitted catches and their SDs by draw and series; None if catches are taken as exact."""
         return None
 
+    def limits_met(self, values: Matrix, population: Population) -> tuple[str, ...]:
+        """Any of the model's own barriers that hold a mode back, as bounds do."""
+        return ()
+
     def derived(self, values: Matrix) -> dict[str, Vector]:
         """Parameters that follow from the others."""
         return {}

@@ -84,7 +84,7 @@ class ProductionModel(AssessmentModel):
         prior = (
             lognormal(1.0, 0.1)
             if starts_unfished(self.catch, self.largest_catch)
-            else lognormal(0.8, 0.25)
+            else lognormal(0.7, 0.35)
         )
         self.add("initial_depletion", prior, 0.01, 3.5, start=0.9)
 

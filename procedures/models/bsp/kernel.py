@@ -17,6 +17,9 @@ K, R, INITIAL_DEPLETION = range(3)
 STEEP_HARVEST = 0.8
 STEEP_F = 3.0
 MOST_F = 12.0
+# Below K/2 an error grows by about r (1 − 2x) a year. Past a factor of e^16 in all, the path
+# depends on more digits of K than can be computed, and a penalty turns the fit back.
+STEEP_INSTABILITY = 16.0
 
 
 class Data(NamedTuple):
@@ -130,6 +133,23 @@ def _through(direct: Slopes, factor: float, other: Slopes) -> Slopes:
     )
 
 
+@inlined
+def _shortfall(depletion: float) -> tuple[float, float]:
+    """1 − 2x where that is above 0, with the corner rounded, and its derivative by ln x."""
+    gap = max(1.0 - 2.0 * depletion, 0.0)
+    return (
+        (5.0 * gap * gap, -20.0 * gap * depletion) if gap < 0.1 else (gap - 0.05, -2.0 * depletion)
+    )
+
+
+@inner
+def instability(depletion: Vector, r: float) -> float:
+    total = 0.0
+    for t in range(depletion.size):
+        total += _shortfall(depletion[t])[0]
+    return r * total
+
+
 @kernel
 def log_density(address: int, values: Vector, gradient: Vector) -> float:
     data = borrow(address, Data)
@@ -171,6 +191,12 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
     total += depletion_density(data.depletion_priors, depletion, by_log_depletion)
 
     by_log_k = by_log_r = by_following = 0.0
+    excess = instability(depletion, values[R]) - STEEP_INSTABILITY
+    if excess > 0:
+        total -= excess**3
+        by_log_r -= 3.0 * excess**2 * (excess + STEEP_INSTABILITY)
+        for t in range(years):
+            by_log_depletion[t] -= 3.0 * excess**2 * values[R] * _shortfall(depletion[t])[1]
     for i in range(predicted.size):
         by_log_indexed[series.year[i]] += by_predicted[i]
         by_log_k += by_predicted[i]

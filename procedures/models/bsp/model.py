@@ -101,6 +101,29 @@ class BspModel(ProductionModel):
         population.advance(0, catch[:, :, None], False, NO_CAP)
         return population
 
+    def limits_met(self, values: Matrix, population: Population) -> tuple[str, ...]:
+        k, r = values[0, : kernel.INITIAL_DEPLETION].tolist()
+        depletion, f = (
+            population.record.ssb[0, : self.years] / k,
+            population.record.f[0, : self.years],
+        )
+        limits = (
+            ("instability",) if kernel.instability(depletion, r) > kernel.STEEP_INSTABILITY else ()
+        )
+        if (
+            f.max() > 0.4
+            and (
+                f
+                > (
+                    kernel.STEEP_F
+                    if self.continuous
+                    else kernel.STEEP_HARVEST * (1 + r * (1 - depletion))
+                )
+            ).any()
+        ):
+            limits += ("harvest rate",)
+        return limits
+
     def index_sds(self, values: Matrix) -> Matrix:
         sds = values[:, [self.sigma]] if self.sigma >= 0 else self.index_sd
         return np.broadcast_to(sds, (len(values), len(self.index_sd)))

@@ -13,17 +13,16 @@ import numpy as np
 from mse.arrays import Matrix, Vector
 
 _LOOK_AHEAD = 0.7  # the weight of each later year, relative to the one before
+_FIRMNESS = 4.0  # 1 would suit a stable stock; a heavily fished one needs a firmer pull
 
 
 class Guide(NamedTuple):
-    """By year. Catchability is unknown, so both paths are measured from their means so far."""
+    """By year."""
 
     target: Vector
-    """The coming years' log index."""
-    weight: Vector
-    """Of this year in those running means."""
+    """The coming years' log index, over its highest. A wrong level only shifts the free values."""
     precision: Vector
-    """One over the indices' joint standard deviation; 0 where there is no pull."""
+    """A multiple of one over the indices' joint standard deviation; 0 where there is no pull."""
 
 
 def guide_for(indices: Matrix, sds: Vector) -> Guide:
@@ -41,8 +40,7 @@ def guide_for(indices: Matrix, sds: Vector) -> Guide:
     counts = np.arange(1, known[-1] - known[0] + 1)
     fading = _LOOK_AHEAD ** (counts - 1.0)
     ahead = np.convolve(path[known[-1] : known[0] : -1], fading)[: len(counts)] / fading.cumsum()
-    guide = Guide(*np.zeros((3, years)))
-    guide.target[span] = ahead[::-1] - path[span].cumsum() / counts
-    guide.weight[span] = 1 / counts
-    guide.precision[span] = np.sqrt(weights.sum() / (len(counts) + 1)) * counts / (counts + 3)
+    guide = Guide(*np.zeros((2, years)))
+    guide.target[span] = ahead[::-1] - ahead.max(initial=-np.inf)
+    guide.precision[span] = _FIRMNESS * np.sqrt(weights.sum() / (len(counts) + 1))
     return guide

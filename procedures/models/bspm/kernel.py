@@ -76,15 +76,12 @@ def _run_forward(data: Data, values: Vector, history: History) -> None:
             / values[K]
             * math.exp(values[SIGMA_CATCH] * data.catches.relative_sd[i] * fishing[i])
         )
-    guide, mean_log_x, history.error[0] = data.guide, 0.0, process[0]
+    guide, history.error[0] = data.guide, process[0]
     log_x = math.log(values[INITIAL_DEPLETION]) + sigma * (process[0] - 0.5 * sigma)
     x = math.exp(log_x)
     for t in range(years - 1):
         history.depletion[t], history.log_depletion[t] = x, log_x
-        mean_log_x += guide.weight[t] * (log_x - mean_log_x)
-        history.error[t + 1] = process[t + 1] + _gain(guide, t, sigma) * (
-            guide.target[t] - log_x + mean_log_x
-        )
+        history.error[t + 1] = process[t + 1] + _gain(guide, t, sigma) * (guide.target[t] - log_x)
         log_error = sigma * (history.error[t + 1] - 0.5 * sigma)
         if x <= peak:
             crowding = 0.5 * r * x / peak
@@ -180,7 +177,7 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         by_log_available[t] = by_predicted[i]
         by_log_sigma_f += squared
 
-    by_log_r = by_shape = by_sigma = by_mean = 0.0
+    by_log_r = by_shape = by_sigma = 0.0
     by_process, by_fishing = gradient[data.process :], gradient[data.fishing :]
     by_state = by_log_depletion[years - 1]
     for t in range(years - 1, -1, -1):
@@ -197,11 +194,9 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         by_process[t] = sigma * by_error - error
         by_sigma += by_error * (error - sigma)
         if t > 0:
-            gain, weight = _gain(data.guide, t - 1, sigma), data.guide.weight[t - 1]
+            gain = _gain(data.guide, t - 1, sigma)
             by_sigma -= by_process[t] * gain * (error - process[t])
-            by_mean += gain * by_process[t]
-            by_state += weight * by_mean - gain * by_process[t]
-            by_mean *= 1.0 - weight
+            by_state -= gain * by_process[t]
     for i in range(count):
         by_f = by_log_f[catches.year[i]]
         by_fishing[i] = by_f * sigma_catch * catches.relative_sd[i]

@@ -1,0 +1,115 @@
+"""The two age-structured models against other people's results, and against known stocks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from tests.stocks import BIOLOGY, NOISELESS, simulated_data
+
+
+@pytest.mark.parametrize(
+    ("steepness", "f_msy", "depletion"), [(0.978, 0.3739, 0.0913), (0.984, 0.3989, 0.0818)]
+)
+def test_martells_reference_points(steepness, f_msy, depletion):
+    config = {"parameters": {"steepness": steepness}}
+    value = mse.fit(
+        "scam", simulated_data()[0], stock="swio-swordfish", config=config
+    ).estimates.value
+    assert (value["f_msy"], value["b_msy"] / value["b0"]) == pytest.approx(
+        (f_msy, depletion), rel=0.005
+    )
+
+
+def fit_with_ages(reference_data, name, biology):
+    files = [reference_data / "series" / f"{name}{part}.csv" for part in ("", "_ages", "_biology")]
+    fit = mse.fit("scam", files[:2], config={"biology": {"at_age": str(files[2]), **biology}})
+    assert fit.converged
+    return fit.series.sel(statistic="value")
+
+
+def test_scam_recovers_li_and_others_simulated_stock(reference_data):
+    series = fit_with_ages(reference_data, "simulated_li2021", {"steepness": 0.75})
+    truth = pd.read_csv(reference_data / "reference/simulated_li2021_series.csv")
+    assert np.median(np.abs(series.biomass.values / truth.ssb - 1)) < 0.1
+    assert np.median(np.abs(series.f.values / truth.F_full - 1)) < 0.1
+
+
+def test_scam_follows_iscams_hake_trend(reference_data):
+    """Its steepness is iSCAM's own estimate, a compensation ratio of 8.45."""
+    series = fit_with_ages(
+        reference_data, "pacific_hake", {"steepness": 0.68, "natural_mortality": 0.23}
+    )
+    iscam = pd.read_csv(reference_data / "reference/pacific_hake_iscam.csv").query(
+        "series == 'spawning_biomass'"
+    )
+    assert np.corrcoef(np.log(series.biomass), np.log(iscam.value[:-1]))[0, 1] > 0.7
+
+
+@pytest.mark.parametrize("unit", ["t", "numbers"])
+@pytest.mark.parametrize("curve", ["beverton_holt", "ricker"])
+@pytest.mark.parametrize(("model", "tolerance"), [("scam", 0.02), ("aspm", 0.05)])
+def test_noiseless_data_give_back_the_operating_model(model, tolerance, curve, unit):
+    recruitment = {"recruitment": {"sigma": 0, "curve": curve}}
+    ages = {"observation": {"ages": {"sample_size": "exact"}}, "history": {"unit": unit}}
+    data, truth = simulated_data(NOISELESS | recruitment | ages)
+    biology = BIOLOGY | recruitment | {"indices": {"index": {"timing": 0.5}}}
+    options = (
+        {"plus_group_growth": False} if model == "aspm" else {"parameters": {"sigma_index": 0.01}}
+    )
+    fit = mse.fit(model, data, config={"biology": biology, **options})
+    assert fit.converged
+    np.testing.assert_allclose(fit.series.biomass[0], truth["ssb"], rtol=tolerance)
+    assert list(fit.estimates.value[["msy", "f_msy"]]) == pytest.approx(
+        [truth["msy"], truth["fmsy"]], rel=tolerance
+    )
+
+
+@pytest.mark.parametrize("model", ["aspm", "scam", "pella_tomlinson", "bspm", "bsp"])
+def test_fishing_a_fit_at_fmsy_converges_to_its_msy(model):
+    """For the ASPM this includes the plus group's mean age, and two fleets in their seasons."""
+    data = simulated_data({"fleets": {"a": {}, "b": {"selectivity": {"a50": 2, "scale": 0.3}}}})[0]
+    seasons = (
+        {"plus_age": 5, "seasons": {"a": [10, 3]}, "parameters": {"a50.b": 2}}
+        if model == "aspm"
+        else {}
+    )
+    fit = mse.fit(
+        model,
+        data,
+        config=seasons | ({"biology": BIOLOGY} if model in ("aspm", "scam") else {}),
+        method="mode",
+    )
+    assessment, values = fit._restored()
+    population = assessment.population(values[:2], future=300)
+    population.fish(assessment.years, population.reference.f_msy * np.ones(300), True)
+    status = population.status(0, population.years)
+    np.testing.assert_allclose(status["ssb_over_ssbmsy"][:, -1], 1, rtol=1e-5)
+    np.testing.assert_allclose(status["catch"][:, -1], population.reference.msy[:, 0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["mode", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("model", "stock"), [("aspm", "atlantic-white-marlin"), ("scam", "swio-swordfish")]
+)
+def test_the_papers_stocks_are_fitted_and_projected(reference_data, model, stock, method):
+    fit = mse.fit(
+        model,
+        reference_data / "series" / f"{stock.replace('-', '_')}.csv",
+        stock=stock,
+        method=method,
+    )
+    assert fit.converged, fit.message
+    risks = mse.project(
+        fit, multiple=[0.8, 1.0, 1.2], horizons=[3, 10], years=10, draws=500
+    ).risk_table
+    assert risks.shape == (4, 3)
+    assert (np.diff(risks, axis=1) >= 0).all()
+
+
+def test_the_aspm_says_when_a50_runs_to_its_bound(reference_data):
+    fit = mse.fit(
+        "aspm", reference_data / "series/atlantic_white_marlin.csv", stock="atlantic-white-marlin"
+    )
+    assert "a50" in fit.on_bound
+    assert fit.estimates.value["a50"] in (1, 3)
