@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,12 +29,25 @@ def _source_stamp(module: str) -> str:
     return hashlib.sha256(source + imported.encode()).hexdigest()
 
 
+class _SharedCacheFile(IndexDataCacheFile):
+    """Names compiled code after its signature. numba numbers it, so racing processes can swap two."""
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name_pattern.replace(
+            "{number:d}", hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]
+        )
+        # A full disk only costs compiling again.
+        with suppress(OSError):
+            self._save_data(name, data)
+            self._save_index(self._load_index() | {key: name})
+
+
 class _DeepCache(FunctionCache):
     """numba's cache, but also made stale by a change to a callee in another file."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = IndexDataCacheFile(
+        self._cache_file = _SharedCacheFile(
             self._cache_path, self._impl.filename_base, _source_stamp(function.__module__)
         )
 

@@ -13,7 +13,7 @@ def status(fit: Fit) -> str:
     value = fit.estimates.value
     draws = fit.groups["posterior"].quantity_draws
     text = (
-        f"The fit converged. In {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} and F/FMSY is {value['f_over_fmsy']:.2f}; MSY is {number(value['msy'])} {fit.data.unit}".strip()
+        f"The fit converged. In year {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} and F/FMSY is {value['f_over_fmsy']:.2f}; MSY is {number(value['msy'])} {fit.data.unit}".strip()
         + "."
     )
     if draws.sizes["draw"] > 1:

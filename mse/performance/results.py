@@ -249,7 +249,8 @@ class Results:
                     (model, procedure, *item)
                     for item in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
                 ]
-        return pd.DataFrame(rows, columns=["operating_model", "procedure", "message", "count"])
+        table = pd.DataFrame(rows, columns=["operating_model", "procedure", "message", "count"])
+        return table.astype({"count": int})
 
     @cached_property
     def conditioning(self) -> pd.DataFrame:

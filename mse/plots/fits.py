@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from mse.errors import InputError
@@ -133,13 +132,29 @@ def production_curve(fit: Fit, ax: Any = None) -> Figure:
     return ax.figure
 
 
+def _contours(ax: Any, draws: Any) -> None:
+    """Of a kernel density of the logs, whose kernel has the draws' own tilt."""
+    logs = np.log(np.maximum(draws, 1e-3))
+    root = np.linalg.cholesky(np.cov(logs.T) + 1e-8 * np.eye(2))
+    white = (logs - logs.mean(axis=0)) @ np.linalg.inv(root).T
+    steps = np.linspace(-5, 5, 70)
+    kernels = np.exp(-0.5 * ((steps[:, None, None] - white) / (1.2 * len(white) ** (-1 / 6))) ** 2)
+    density = kernels[:, :, 0] @ kernels[:, :, 1].T
+    nearest = np.abs(steps[:, None, None] - white).argmin(axis=0)
+    levels = np.unique(np.percentile(density[nearest[:, 0], nearest[:, 1]], [5, 20, 50]))
+    grid = np.exp(
+        logs.mean(axis=0) + np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) @ root.T
+    )
+    ax.contour(grid[..., 0], grid[..., 1], density, levels, colors="black", linewidths=0.9)
+
+
 @styled
 def fit_kobe(fit: Fit, ax: Any = None) -> Figure:
     """The stock's path, and contours that hold 50%, 80% and 95% of the last year's probability."""
     ax, names = style.axes(ax, 3.6), ["b_over_bmsy", "f_over_fmsy"]
     draws = fit.groups["posterior"].quantity_draws.sel(quantity=names).values.reshape(-1, 2)
     draws, path = (
-        draws[np.isfinite(draws).all(axis=1)][:: max(len(draws) // 1000, 1)],
+        draws[np.isfinite(draws).all(axis=1)][:: max(len(draws) // 4000, 1)],
         [fit.series[name].values[0] for name in names],
     )
     ends = [
@@ -148,18 +163,7 @@ def fit_kobe(fit: Fit, ax: Any = None) -> Figure:
     ]
     style.kobe_quadrants(ax, ends[0], ends[1], LABELS[names[0]])
     if len(draws) > 20:
-        limits = np.array([ax.get_xlim()[1], ax.get_ylim()[1]])
-        x, y = np.minimum(draws, 1.5 * limits).T
-        sns.kdeplot(
-            x=x,
-            y=y,
-            levels=[0.05, 0.2, 0.5],
-            color="black",
-            linewidths=0.9,
-            gridsize=80,
-            warn_singular=False,
-            ax=ax,
-        )
+        _contours(ax, draws)
     ax.plot(*path, ".-", color=BLUE, linewidth=0.9, markersize=4)
     for end, marker in ((0, "s"), (-1, "o")):
         ax.plot(

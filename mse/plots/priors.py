@@ -9,7 +9,7 @@ from mse.errors import InputError
 from mse.life_history_priors import Priors
 from mse.loop.advice import INTERVAL
 from mse.plots import style
-from mse.plots.style import BLUE, GREY, chosen, plain, styled
+from mse.plots.style import BLUE, chosen, plain, styled
 
 _NAMES = {
     "rmax": "Rmax (per year)",
@@ -73,7 +73,7 @@ def pushforward(priors: Priors, after: str | None = None, ax: Any = None) -> Fig
 
 @styled
 def mean_size_fit(priors: Priors) -> Figure:
-    """Mean sizes with the fits that make the depletion prior, and the depletion that all fits imply."""
+    """Mean sizes with the fits that make the depletion prior, and their depletion."""
     if (fits := priors.mean_sizes) is None:
         raise InputError("there are no fits without mean sizes; give data")
     left, right = style.panels(2, 1, 2.0)
@@ -88,14 +88,10 @@ def mean_size_fit(priors: Priors) -> Figure:
     left.plot(fits.year, fits.observed, "o", color="black", markersize=3)
     left.set_ylabel(f"Mean {fits.attrs.get('measure', 'size')}")
     style.years_axis(left)
-    ratios, edges = fits.depletion_ratio.values, np.linspace(0, 1.2, 37)
-    right.hist(
-        [ratios[used], np.minimum(ratios[~used], 1.19)],
-        edges,
-        stacked=True,
-        color=[BLUE, GREY],
-        label=["kept", "not kept"],
+    right.hist(fits.depletion_ratio.values[fits.kept.values], np.linspace(0, 1, 31), color=BLUE)
+    right.set(
+        xlabel="Depletion ratio",
+        ylabel="Fits",
+        title=f"{float(fits.kept.mean()):.0%} of fits are kept",
     )
-    right.set(xlabel="Depletion ratio", ylabel="Fits")
-    right.legend()
     return left.figure

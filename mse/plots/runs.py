@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from mse.performance.averages import statistics
@@ -16,6 +15,13 @@ from mse.plots.style import BLUE, GREY, KOBE, LABELS, chosen, plain, styled
 from mse.studies.study import POOLED
 
 _HISTORY_SHOWN = 30
+
+
+def _seaborn() -> Any:
+    """Imported late: it takes over a second, and a fit's figures do without it."""
+    import seaborn
+
+    return seaborn
 
 
 def _procedure(results: Results, name: str | None) -> str:
@@ -65,10 +71,10 @@ def kobe(results: Results, procedure: str | None = None, ax: Any = None) -> Figu
     procedure, ax = _procedure(results, procedure), style.axes(ax, 3.3)
     names = ("ssb_over_ssbmsy", "f_over_fmsy")
     right = max(results._bands(names[0], other)[4].max() for other in results.study["procedures"])
-    style.kobe_quadrants(ax, 1.05 * right, 3.0, LABELS[names[0]])
+    style.kobe_quadrants(ax, min(1.05 * right, 5.0), 3.0, LABELS[names[0]])
     x, y = (results._sample(name, procedure).values[:, -1] for name in names)
     step = max(len(x) // 400, 1)
-    sns.scatterplot(
+    _seaborn().scatterplot(
         x=np.minimum(x[::step], ax.get_xlim()[1]),
         y=np.minimum(y[::step], 3.0),
         ax=ax,
@@ -218,7 +224,7 @@ def strategy_matrix(results: Any, measure: str = "green", ax: Any = None) -> Fig
     ).to_pandas()
     table = some_years(table)
     ax = style.axes(ax, 1.0 + 0.32 * len(table), 7.0)
-    sns.heatmap(
+    _seaborn().heatmap(
         100 * table,
         vmin=0,
         vmax=100,

@@ -8,7 +8,6 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -39,7 +38,8 @@ LABELS = {
     "catch": "Catch",
     "recruits": "Recruits",
 }
-_RC = sns.axes_style("ticks") | {
+_RC: Any = {
+    "axes.edgecolor": "0.15",
     "font.family": ["DejaVu Sans", "sans-serif"],
     "font.size": 9.5,
     "axes.titlesize": 10,

@@ -132,7 +132,7 @@ def contents(fit: Fit) -> Report:
             [
                 Text(status(fit), "lead"),
                 *warnings_of(warnings(fit)),
-                grid(f"Status is that of {fit.data.years[-1]}.", table),
+                grid(f"Status is that of year {fit.data.years[-1]}.", table),
             ],
         ),
         stock,

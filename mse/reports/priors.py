@@ -65,7 +65,7 @@ def contents(priors: Priors) -> Report:
                 "Mean sizes",
                 [
                     Pictures(
-                        "Observed mean sizes, with the median and 90% of the fits that were kept; and the depletion of every fit.",
+                        "Observed mean sizes, with the median and 90% of the fits that were kept; and their depletion.",
                         "mean_sizes",
                         [partial(plots.mean_size_fit, priors)],
                     )

@@ -63,9 +63,11 @@ def _label(results: Results, metric: str) -> str:
 
 
 def _shaded(values: pd.Series, metric: str) -> list[Cell]:
-    """Probabilities are shaded on their own scale, and the rest against the best and worst."""
+    """Shares are shaded from 0, so that small risks stay dark; the rest from worst to best."""
     about = METRICS[metric]
-    low, high = (0.0, 1.0) if about.is_probability else (values.min(), values.max())
+    low, high = values.min(), values.max()
+    if about.is_probability or metric in _SHARES:
+        low, high = 0.0, 1.0 if about.better == "higher" else max(high, 0.2)
     height = (values - low) / (high - low) if high > low else values * 0 + 0.5
     shades = (height if about.better == "higher" else 1 - height).fillna(0)
     show = percent if about.is_probability or metric in _SHARES else number
@@ -93,9 +95,7 @@ def _gives_up(row: Any, table: pd.DataFrame, rivals: pd.DataFrame) -> str:
     ) >= 0.005 and rivals.mean_catch.max() > 0:
         costs.append(f"{lost:.0%} less catch than {rivals.mean_catch.idxmax()}")
     if (lost := rivals.p_green.max() - own.p_green) >= 0.005:
-        costs.append(
-            f"{100 * lost:.0f} points less time in the green zone than {rivals.p_green.idxmax()}"
-        )
+        costs.append(f"green in {lost:.0%} fewer of the years than {rivals.p_green.idxmax()}")
     if row.dominated_by:
         costs.append(f"is beaten on every count by {row.dominated_by.split('; ')[0]}")
     return "; ".join(costs) or "nothing, against the others that meet them"
@@ -158,13 +158,15 @@ def _performance(results: Results) -> Section:
     section, years = Section("Performance"), results.projection.year.values
     for period, columns in results._settings.columns(results._calendar).items():
         name = "The whole projection" if period == WHOLE_PROJECTION else period
-        section.blocks.append(
-            _metric_grid(
-                results,
-                f"{name}, {years[columns][0]}-{years[columns][-1]}, pooled over the reference set. Darker is better.",
-                _pooled(results, period),
-            )
+        table, caption = (
+            _pooled(results, period),
+            f"{name}, {years[columns][0]}-{years[columns][-1]}",
         )
+        of_stock = list(METRICS)[: list(METRICS).index("mean_catch")]
+        section.blocks += [
+            _metric_grid(results, f"{caption}: the stock. Darker is better.", table[of_stock]),
+            _metric_grid(results, f"{caption}: the fishery.", table.drop(columns=of_stock)),
+        ]
     definitions = pd.DataFrame(
         [(metric.label, metric.definition) for metric in METRICS.values()],
         columns=["Metric", "Definition"],

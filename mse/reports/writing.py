@@ -36,6 +36,10 @@ def _saved(figure: Any, file_format: str) -> bytes:
     with warnings.catch_warnings(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mse"}):
         # In an SVG, text stays text, and the reader's own fonts draw what ours cannot.
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        if layout := figure.get_layout_engine():
+            # Otherwise savefig draws everything twice.
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(
             content,
             format=file_format,

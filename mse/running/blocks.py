@@ -1,6 +1,6 @@
 """What one dask task does: condition a block of replicates, try procedures on it, and write."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -87,20 +87,3 @@ def run_block(job: Job, preparation: Preparation, store: RunStore, block: Block)
             writer.record_progress(
                 name, block.end - block.start, outcome.messages, extends=count > 0
             )
-
-
-def warm_up(study: Study, kind: str) -> None:
-    """Compile what the study needs once, here, rather than in every worker at the same time."""
-    schedule = study.calendar.schedule.model_copy(update={"years": 1, "agreed_tacs": []})
-    models = {membership.kind: name for name, membership in study.memberships.items()}
-    bundled = {
-        (p.estimator and p.estimator.kind, p.estimator and p.estimator.stated.get("method")): p
-        for p in study.procedures.values()
-        if not any(stage and stage.user_code for stage in (p.estimator, p.rule))
-        and p.settings.on_failure != "stop"
-    }
-    for name in models.values():
-        job = replace(Job.of(study, name), calendar=Calendar(schedule, study.calendar.first_year))
-        trial = condition(job, Preparation(), np.arange(1))
-        for procedure in bundled.values():
-            EXPERIMENTS[kind](procedure, trial)

@@ -7,9 +7,10 @@ from typing import Any
 
 from mse.errors import InputError
 from mse.performance.results import SUMMARY_FILES, Results, write_tables
-from mse.running.blocks import Block, Job, prepare, run_block, summary_of, warm_up
+from mse.running.blocks import Block, Job, prepare, run_block, summary_of
 from mse.running.cluster import check_choice, default_workers, start_workers
 from mse.running.progress import progress_bar
+from mse.running.warming import warm_up
 from mse.storage.folders import Folder
 from mse.storage.run_store import RunStore
 from mse.studies.study import Study, StudySource, load_study
@@ -141,10 +142,9 @@ def _run_blocks(
     with progress_bar(
         "Projections" if store.kind == "run" else "Tests", total, done, progress
     ) as advance:
-        if scheduler is None and workers != 0:
-            warm_up(study, store.kind)
         with start_workers(workers, scheduler, len(pending)) as pool:
             pool.check_can_reach(store.folder)
+            warm_up(study, pool)
             jobs = {name: pool.share(Job.of(study, name)) for name in dict(pending)}
             preparations = {name: pool.hold(prepare, job) for name, job in jobs.items()}
             summaries = dict(pool.results((summary_of, (held,)) for held in preparations.values()))

@@ -18,9 +18,10 @@ from mse.loop.procedure import Procedure
 from mse.performance.averages import Mean, settled, statistics
 from mse.performance.metrics import METRICS
 from mse.performance.settings import WHOLE_PROJECTION, Objective, PerformanceSettings
-from mse.running.blocks import Job, condition, prepare, warm_up
+from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers, check_choice, start_workers
 from mse.running.runner import block_size
+from mse.running.warming import warm_up
 from mse.schema import Table, merge, nested, validate
 from mse.storage.formats import FORMAT_VERSION
 from mse.studies.study import Study, StudySource, load_study, reference_weights
@@ -229,12 +230,11 @@ def tune(
         raise InputError(f"{out} is there already; choose another name, or --overwrite")
     loaded = replace(loaded, procedures={procedure: knob.procedure(knob.low)})
     size = block_size(loaded, workers)
-    if scheduler is None and workers != 0:
-        warm_up(loaded, "run")
     keys = [(period, metric), (WHOLE_PROJECTION, risk_metric), (WHOLE_PROJECTION, "fallbacks")]
     with start_workers(
         workers, scheduler, math.ceil(loaded.file.replicates / size) * len(loaded.models)
     ) as pool:
+        warm_up(loaded, pool)
         reference = _ReferenceSet(loaded, pool, size, settings, keys)
         reference.condition(0)
         scores: dict[float, Score] = {}

@@ -36,7 +36,16 @@ class Curvature(NamedTuple):
 
 
 def curvature_at(problem: Problem, point: Vector) -> Curvature:
-    hessian, gradient = curvature(problem.target, point)
+    """A thin ridge needs smaller differences than rounding otherwise allows."""
+    found = _curvature_by(problem, point, 1e-6)
+    if not problem.deviations and not (found.is_peak and found.distance < 0.01):
+        finer = _curvature_by(problem, point, 1e-9)
+        return finer if finer.is_peak else found
+    return found
+
+
+def _curvature_by(problem: Problem, point: Vector, step: float) -> Curvature:
+    hessian, gradient = curvature(problem.target, point, step)
     lower, upper = bounds(problem.target, len(point))
     free = np.flatnonzero(
         ~((point <= lower) & (gradient <= 0) | (point >= upper) & (gradient >= 0))
@@ -45,9 +54,9 @@ def curvature_at(problem: Problem, point: Vector) -> Curvature:
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-6))
     eigenvalues, axes = np.linalg.eigh(hessian * scale * scale[:, None])
     factor = np.zeros((len(point), len(free)))
-    factor[free] = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-10))
+    factor[free] = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-12))
     return Curvature(
-        factor, bool((eigenvalues > 1e-10).all()), float(np.linalg.norm(gradient @ factor))
+        factor, bool((eigenvalues > 1e-12).all()), float(np.linalg.norm(gradient @ factor))
     )
 
 
@@ -85,7 +94,7 @@ def _ascend(
 
 def _possible(problem: Problem, point: Vector, upper: Vector) -> Vector:
     """A model's first parameter is its scale. A stock that cannot yield the catches is enlarged."""
-    for growth in (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2):
+    for growth in (0.02, 0.05, *[0.1] * 12, 0.2, 0.4, 0.8, 1.6, 3.2):
         if not problem.names or log_densities(problem.target, point[None])[0] > -math.inf:
             break
         point[0] = min(point[0] + growth, upper[0])
@@ -106,11 +115,8 @@ def _starts(
             np.ascontiguousarray(covariance),
         )
     yield problem.start.copy(), np.diag(problem.guessed_sd**2)
-    if "initial_depletion" in problem.names:
-        # A stock that was already depleted often has a peak of its own.
-        point = problem.start.copy()
-        point[problem.names.index("initial_depletion")] -= 1.0
-        yield point.clip(lower, upper), np.diag(problem.guessed_sd**2)
+    if problem.shifts:
+        yield problem.other_start().clip(lower, upper), np.diag(problem.guessed_sd**2)
     jitter = np.random.default_rng(0)
     for _ in range(_RESTARTS):
         point = problem.start.copy()

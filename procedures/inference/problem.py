@@ -1,7 +1,7 @@
 """What a model gives to inference, and what it gets back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -47,7 +47,10 @@ class Problem:
         parameters: Sequence[Parameter],
         deviations: Sequence[Deviations],
         purpose: int,
+        shifts: Mapping[str, float] | None = None,
     ) -> None:
+        """`shifts` move families of coordinates from the start to where another peak often is."""
+        self.shifts = shifts or {}
         self._loan, self.deviations = Loan(data), deviations
         self.names, free, start = [], [], []
         for position, (name, value, prior, low, high, is_log) in enumerate(parameters):
@@ -87,6 +90,12 @@ class Problem:
             *((name, 1) for name in self.names),
             *((block.name, len(block.start)) for block in self.deviations),
         ]
+
+    def other_start(self) -> Vector:
+        names, sizes = zip(*self.layout(), strict=True) if len(self.start) else ((), ())
+        return self.start + np.repeat(
+            [self.shifts.get(name.partition(".")[0], 0.0) for name in names], np.array(sizes, int)
+        )
 
     def places_in(self, earlier: Sequence[Sequence[Any]]) -> tuple[IntVector, Array]:
         """For each coordinate, its place in an earlier layout, or -1; and whether it was there.

@@ -175,9 +175,9 @@ def climb(
 
 
 @kernel
-def curvature(target: Target, point: Vector) -> tuple[Matrix, Vector]:
+def curvature(target: Target, point: Vector, step: float) -> tuple[Matrix, Vector]:
     """The negative Hessian and the gradient. Differences are central where both sides are possible."""
-    size, step = point.size, 1e-6
+    size = point.size
     hessian, moved = np.zeros((size, size)), point.copy()
     gradient, shifted = np.empty(size), np.empty(size)
     log_density(target, point, gradient)

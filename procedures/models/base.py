@@ -36,6 +36,7 @@ class AssessmentModel(ABC):
     bias_corrected: ClassVar[bool] = False
     """Whether observations have the prediction as their mean, rather than their median."""
     fits_early_catch: ClassVar[bool] = False
+    other_peak: ClassVar[dict[str, float]] = {}
     indices: Series
     q_positions: IntVector
 
@@ -156,7 +157,12 @@ class AssessmentModel(ABC):
 
     def problem(self, purpose: int) -> Problem:
         return Problem(
-            type(self).density, self.kernel_data(purpose), self.parameters, self.deviations, purpose
+            type(self).density,
+            self.kernel_data(purpose),
+            self.parameters,
+            self.deviations,
+            purpose,
+            self.other_peak,
         )
 
     @abstractmethod

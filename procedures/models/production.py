@@ -63,6 +63,9 @@ def starts_unfished(catch: Vector, largest: float) -> bool:
 
 
 class ProductionModel(AssessmentModel):
+    # A slower stock that was already depleted, on the log scale.
+    other_peak = {"initial_depletion": -1.0, "r": -0.6, "f_msy": -0.6, "effort_deviations": 1.2}
+
     def __init__(self, settings: ProductionSettings, data: Observations) -> None:
         super().__init__(settings, data)
         self.projection_sd = settings.projection_sd

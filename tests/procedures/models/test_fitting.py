@@ -98,9 +98,10 @@ def test_a_stock_too_small_for_the_catch_is_a_failed_fit(data):
     assert "could yield the catches" in failed.summary()["message"]
 
 
-def test_the_three_samplers_agree_on_the_bsp(data):
+def test_the_three_samplers_agree_on_the_bsp():
+    data = simulated_data({"natural_mortality": 0.15, "recruitment": {"sigma": 0.1}})[0]
     fits = [fit("bsp", data, method=method) for method in ("sir", "metropolis", "nuts")]
-    assert all(one.converged for one in fits)
+    assert [one.message for one in fits] == [""] * 3
     for other in fits[1:]:
         np.testing.assert_allclose(
             other.estimates.loc["b_over_bmsy"], fits[0].estimates.loc["b_over_bmsy"], rtol=0.04

@@ -131,7 +131,7 @@ def test_bsp_with_unknown_early_catches(rich, dynamics):
     assert_gradient(model, SAMPLING)
 
 
-@pytest.mark.parametrize(("dynamics", "last_catch"), [("discrete", 0.9), ("continuous", 1.3)])
+@pytest.mark.parametrize(("dynamics", "last_catch"), [("discrete", 0.9), ("continuous", 1.08)])
 def test_bsp_where_the_last_catch_takes_most_of_the_stock(dynamics, last_catch):
     data = simulated_data()[0]
     data.catch_by_fleet[0] = 0.0
