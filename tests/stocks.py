@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from mse import components
 from mse.loop.closed_loop import closed_loop
@@ -67,3 +68,11 @@ def simulated_data(model=None, seed=1):
 
 def settings_of(kind, table=None, biology=BIOLOGY):
     return validate(components.load("estimators", kind), table or {}).with_biology(biology)
+
+
+def assert_same_results(first, second):
+    """To the last bit."""
+    xr.testing.assert_equal(first.projection, second.projection)
+    xr.testing.assert_equal(first.history, second.history)
+    xr.testing.assert_equal(first.estimates["closed_loop"], second.estimates["closed_loop"])
+    assert first.messages.equals(second.messages)

@@ -16,36 +16,31 @@ from mse.storage.tables import csv_text
 from mse.storage.variables import GROUPS
 
 _ROWS_AT_ONCE = 200_000
+_CHUNKS = {"operating_model": 1, "procedure": 1, "replicate": 5000}
 
 
 def _groups(stored: Results | Fit) -> dict[str, xr.Dataset]:
     if isinstance(stored, Fit):
         return {node.path[1:]: node.to_dataset() for node in fit_tree(stored).subtree}
-    return {"": xr.Dataset(attrs=stored._attributes)} | {
-        name: with_plain_text(stored._open(name)) for name in GROUPS[stored.kind]
+    # The projection leaves the root, where its years would clash with the history's.
+    groups = {
+        name or "projection": with_plain_text(stored._open(name)).drop_attrs(deep=False)
+        for name in GROUPS[stored.kind]
     }
+    return {"": xr.Dataset(attrs=stored._attributes)} | groups
 
 
 def _write_netcdf(groups: dict[str, xr.Dataset], path: Path) -> None:
     import dask
 
+    xr.Dataset(attrs=groups[""].attrs).to_netcdf(path, engine="h5netcdf")
     for name, group in groups.items():
-        # A group that shared a dimension with the root would have to share its length too.
-        name = name or ("projection" if group else "")
-        chunked = group.chunk(
-            {
-                axis: size
-                for axis, size in (("operating_model", 1), ("procedure", 1), ("replicate", 5000))
-                if axis in group.dims
-            }
-        )
-        with dask.config.set(scheduler="synchronous"):
-            if not path.exists():
-                xr.Dataset(attrs=groups[""].attrs).to_netcdf(path, engine="h5netcdf")
-            if group:
-                chunked.drop_attrs(deep=False).assign_attrs(
-                    {} if name == "projection" else group.attrs
-                ).to_netcdf(path, "a", group=name, engine="h5netcdf")
+        if name and group:
+            chunks = {axis: size for axis, size in _CHUNKS.items() if axis in group.dims}
+            with dask.config.set(scheduler="synchronous"):
+                (group.chunk(chunks) if chunks else group).to_netcdf(
+                    path, "a", group=name, engine="h5netcdf"
+                )
 
 
 def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
@@ -59,10 +54,7 @@ def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
                 for axis in axes
                 if axis not in ("operating_model", "procedure", "replicate")
             ]
-            path = (
-                folder
-                / f"{'_by_'.join([name or 'projection', *(['_'.join(own)] if own else [])])}.csv"
-            )
+            path = folder / (f"{name}_by_{'_'.join(own)}.csv" if own else f"{name}.csv")
             long_axis = "replicate" if "replicate" in axes else axes[0]
             step = max(_ROWS_AT_ONCE * table.sizes[long_axis] // next(iter(table.values())).size, 1)
             with path.open("w", encoding="utf-8", newline="") as file:
