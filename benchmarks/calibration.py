@@ -1,4 +1,5 @@
-"""How often 90% intervals cover a known truth: python -m benchmarks.calibration [models conditioning]"""
+"""How often 90% intervals cover a known truth:
+python -m benchmarks.calibration [models conditioning]"""
 
 import sys
 import tempfile
@@ -175,7 +176,8 @@ def depletion_interval(seed: int) -> tuple[bool, float]:
 def conditioning(pool: ProcessPoolExecutor) -> None:
     coverage, width = np.mean(list(pool.map(depletion_interval, range(STOCKS))), axis=0)
     print(
-        f"Conditioned on an index, depletion's interval covers {coverage:.0%} of {STOCKS} stocks. Its mean width is {width:.2f}; the prior's is 0.59."
+        f"Conditioned on an index, depletion's interval covers {coverage:.0%} of {STOCKS} stocks. "
+        f"Its mean width is {width:.2f}; the prior's is 0.59."
     )
 
 

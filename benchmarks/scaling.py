@@ -1,4 +1,5 @@
-"""Whole commands, by the clock: python -m benchmarks.scaling [headline workers replicates gradients startup]"""
+"""Whole commands, by the clock:
+python -m benchmarks.scaling [headline workers replicates gradients startup]"""
 
 import os
 import subprocess
@@ -60,7 +61,8 @@ def workers(folder: Path) -> None:
         for count in (1, 2)
     )
     print(
-        f"240 replicates of five models: {one:.0f} s on one worker, {two:.0f} s on two; {one / two:.2f} times as fast"
+        f"240 replicates of five models: {one:.0f} s on one worker, {two:.0f} s on two; "
+        f"{one / two:.2f} times as fast"
     )
 
 
@@ -69,7 +71,8 @@ def replicates(folder: Path) -> None:
     for count in (10_000, 100_000):
         seconds, memory, _ = run(folder, study(("index_slope",), count), "--workers", 2)
         print(
-            f"{count:,} replicates of an index rule, with the report: {seconds:.0f} s, {memory:.0f} MiB"
+            f"{count:,} replicates of an index rule, with the report: "
+            f"{seconds:.0f} s, {memory:.0f} MiB"
         )
 
 
@@ -96,7 +99,8 @@ def gradients(_: Path) -> None:
             assert np.isfinite(log_densities(problem.target, points)).all()
             costs.append(min(_seconds(problem.target, points) for _ in range(20)) / len(points))
         print(
-            f"{name}: {1e6 * costs[0]:.1f} µs a gradient; {costs[1] / costs[0]:.1f}× for ten times the years, {costs[2] / costs[0]:.1f}× the ages"
+            f"{name}: {1e6 * costs[0]:.1f} µs a gradient; {costs[1] / costs[0]:.1f}× for ten "
+            f"times the years, {costs[2] / costs[0]:.1f}× the ages"
         )
 
 

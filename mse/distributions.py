@@ -92,7 +92,7 @@ def log_uniform(low: float, high: float) -> Law:
     return Law(LOG_UNIFORM, 0.0, 0.0, low, high)
 
 
-_FORMS = {
+_FORMS: dict[str, list[tuple[str, ...]]] = {
     "lognormal": [("median", "sdlog"), ("mean", "cv"), ("median", "cv"), ("mean", "sdlog")],
     "normal": [("mean", "sd"), ("mean", "cv")],
     "half_normal": [("sd",)],
@@ -254,7 +254,8 @@ Node = TypeVar("Node")
 
 
 def realise(node: Node, draws: Mapping[str, Any], prefix: str = "") -> Node:
-    """A copy of a validated table, with the draws of each dotted key in its distribution's place."""
+    """A copy of a validated table, with the draws of each dotted key in its
+    distribution's place."""
     if isinstance(node, Distribution):
         return draws.get(prefix.removesuffix("."), node)
     if not any(key.startswith(prefix) for key in draws):

@@ -58,7 +58,7 @@ def validate(spec: type[SpecType], table: Any, place: str = "") -> SpecType:
 
 def by_kind(table: Any, kinds: Mapping[str, type[Spec]]) -> Spec:
     """Validate a table as the class that its `kind` names. The first kind is the default."""
-    if isinstance(table, tuple(kinds.values())):
+    if isinstance(table, Spec) and type(table) in kinds.values():
         return table
     if not isinstance(table, Mapping):
         raise ValueError(f"should be a table whose kind is {' or '.join(kinds)}, not {table!r}")

@@ -90,7 +90,8 @@ class FromFit:
                 )
         if self.gears.oldest_sampled_age > oldest:
             raise InputError(
-                f"ages: the fit's oldest age is {oldest}, so older ones cannot be sampled; pool them"
+                f"ages: the fit's oldest age is {oldest}, so older ones cannot be sampled; "
+                "pool them"
             )
 
     def table(self) -> Table:

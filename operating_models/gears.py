@@ -84,7 +84,8 @@ class Gears:
         for name in named:
             if name not in self.fleets:
                 raise InputError(
-                    f"fleets.{name}: the data have no such catch series. {suggestion(name, self.fleets)}"
+                    f"fleets.{name}: the data have no such catch series. "
+                    f"{suggestion(name, self.fleets)}"
                 )
         given: list[Any] = [named[name].share if name in named else None for name in self.fleets]
         if any(share is not None for share in given):

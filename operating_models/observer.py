@@ -167,7 +167,7 @@ class Observer:
                         plan.sample_size, shares
                     )
                 else:
-                    # A stream for each year: a sample uses more or fewer numbers as the stock differs.
+                    # A stream for each year, as the numbers used depend on the stock.
                     shares = np.array(
                         [
                             stream(self.seed, replicate, f"{process} in {year}").multinomial(

@@ -107,7 +107,7 @@ class Replicates:
             "ssbmsy": points.ssb_msy[:, 0],
             "fmsy": points.f_msy[:, 0],
             "msy": points.msy[:, 0],
-            "fmsy_on_bound": points.on_bound.any(axis=1),
+            "fmsy_on_bound": points.on_bound.max(axis=1),
         }
 
     def projection(self, at_age: bool) -> Mapping[str, Array]:

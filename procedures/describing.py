@@ -82,12 +82,16 @@ def _draws(assessment: Assessment, random: np.random.Generator) -> tuple[Matrix,
     curvature = curvature_at(assessment.problem, solution.point)
     if not (curvature.is_peak and solution.converged):
         return solution.values, [
-            "The estimate is not at a peak, so it has no intervals and projections lack its uncertainty. Fix a parameter, or give it a prior."
+            "The estimate is not at a peak, so it has no intervals and projections lack its "
+            "uncertainty. Fix a parameter, or give it a prior."
         ]
     points, discarded = normal_draws(
         assessment.problem, solution.point, curvature.factor, _NORMAL_DRAWS, random
     )
-    note = f"Projections use a normal approximation; {discarded:.0%} of its draws were out of bounds or impossible, and were discarded. A sampler avoids this."
+    note = (
+        f"Projections use a normal approximation; {discarded:.0%} of its draws were out of bounds "
+        "or impossible, and were discarded. A sampler avoids this."
+    )
     return assessment.problem.values(points), [note] if discarded >= 0.005 else []
 
 

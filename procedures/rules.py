@@ -51,7 +51,8 @@ class _FromEstimate(Spec):
     advice: Literal["tac", "f"] = "tac"
     """Set the TAC that the F would take from the estimated stock, or apply the F directly."""
     percentile: float | None = Field(None, gt=0, lt=100)
-    """Use this percentile (0 to 100) of status and catch, not the median. Lower is more cautious."""
+    """Use this percentile (0 to 100) of status and catch, not the median.
+    Lower is more cautious."""
 
     @model_validator(mode="after")
     def _percent_not_share(self) -> Self:

@@ -82,7 +82,8 @@ def advise(
     notes = list(observations.notes)
     if origin:
         notes.append(
-            f"These data are replicate {origin['replicate']} of {origin['operating_model']}, replayed."
+            f"These data are replicate {origin['replicate']} of {origin['operating_model']}, "
+            "replayed."
         )
     if (
         observations.unit
@@ -90,7 +91,8 @@ def advise(
         and observations.unit.lower() != model.layout.unit.lower()
     ):
         notes.append(
-            f"The catch is in {observations.unit!r}, but the study's is in {model.layout.unit!r}. Check any catches in the procedure."
+            f"The catch is in {observations.unit!r}, but the study's is in {model.layout.unit!r}. "
+            "Check any catches in the procedure."
         )
     manager = Manager(chosen, model.biology())
     decision = loaded.calendar.decision_from_data(
@@ -108,7 +110,8 @@ def advise(
     previous = memory.last_advice
     if previous is None:
         notes.append(
-            "No earlier TAC is known, so the last catch stands for it. Add a TAC column, or give --last-tac."
+            "No earlier TAC is known, so the last catch stands for it. "
+            "Add a TAC column, or give --last-tac."
         )
     situation = Situation(replace(observations, tacs={}), decision.first_year, *identity)
     step = manager.decide(situation, memory, decision.last_year)
@@ -142,7 +145,8 @@ def _after_earlier_decisions(
     tacs: dict[int, float],
     identity: tuple[int, int],
 ) -> Memory:
-    """Repeat the cycle's earlier decisions, for the state that they leave. Real TACs replace theirs."""
+    """Repeat the cycle's earlier decisions, for the state that they leave.
+    Real TACs replace theirs."""
     memory = Memory()
 
     def recall_tacs(before: int) -> None:

@@ -49,7 +49,8 @@ def numbers(texts: list[str] | None, flag: str) -> list[float]:
     for text in texts or ():
         if re.search(r"(^|,)\d{1,3},0\d\d(,|$)", text):
             raise InputError(
-                f"{flag} {text}: commas separate options; write numbers without thousands separators"
+                f"{flag} {text}: commas separate options; "
+                "write numbers without thousands separators"
             )
     try:
         return [float(part) for text in texts or () for part in text.replace(",", " ").split()]

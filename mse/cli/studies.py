@@ -31,7 +31,8 @@ def _troubles(results: Any) -> list[str]:
     worst = results.conditioning.max(numeric_only=True)
     if worst.rejected_by_history > 0:
         notes.append(
-            f"Up to {worst.rejected_by_history:.0%} of draws could not yield the history and were redrawn; see conditioning.csv and prior_shift.csv."
+            f"Up to {worst.rejected_by_history:.0%} of draws could not yield the history and were "
+            "redrawn; see conditioning.csv and prior_shift.csv."
         )
     if worst.fmsy_on_bound > 0:
         notes.append(
@@ -168,7 +169,8 @@ def tune(
     printing.table("Trials", tuning.trials)
     print(tuning.message)
     print(
-        f"On fresh replicates {metric} is {tuning.fresh.value:.3f} ± {tuning.fresh.mc_error:.3f}, and {risk_metric} {tuning.fresh.risk:.3f}.\n"
+        f"On fresh replicates {metric} is {tuning.fresh.value:.3f} ± {tuning.fresh.mc_error:.3f}, "
+        f"and {risk_metric} {tuning.fresh.risk:.3f}.\n"
     )
     if not tuning.reached:
         raise Exit(1)
@@ -230,12 +232,14 @@ def advise(
     if checks is not None and len(checks):
         printing.table(f"New data against the central {coverage:.0%} of the run's", checks)
         print(
-            f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are outside the simulated range.\n"
+            f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are "
+            "outside the simulated range.\n"
             if checks.exceptional.any()
             else "No exceptional circumstances.\n"
         )
     print(
-        f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for {advice.first_year}-{advice.last_year}: {advice.value:.10g}"
+        f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for "
+        f"{advice.first_year}-{advice.last_year}: {advice.value:.10g}"
     )
 
 
@@ -265,7 +269,8 @@ def replay(
         overwrite=overwrite,
     )
     print(
-        f"Data through {replayed.data.years[-1]}. The run's fit status was {replayed.fit_status}, and its TAC {replayed.tac:.10g}. To repeat them:"
+        f"Data through {replayed.data.years[-1]}. The run's fit status was {replayed.fit_status}, "
+        f"and its TAC {replayed.tac:.10g}. To repeat them:"
     )
     if replayed.model:
         print(shlex.join(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))

@@ -30,7 +30,8 @@ def _source_stamp(module: str) -> str:
 
 
 class _SharedCacheFile(IndexDataCacheFile):
-    """Names compiled code after its signature. numba numbers it, so racing processes can swap two."""
+    """Names compiled code after its signature.
+    numba numbers it, so racing processes can swap two."""
 
     def save(self, key: Any, data: Any) -> None:
         name = self._data_name_pattern.replace(
@@ -86,7 +87,8 @@ def inlined(function: Function) -> Function:
 
 
 def view(function: Function) -> Function:
-    """Paste a function that returns parts of arrays into its caller, which counts their references."""
+    """Paste a function that returns parts of arrays into its caller, which counts their
+    references."""
     return numba.njit(inline="always")(function)
 
 

@@ -23,7 +23,8 @@ def read_aspic(path: Path, records: Records) -> None:
     sheet = Sheet(path.name, path.stem, [], [], ".")
     if len(rows) <= _YEAR_COUNT or rows[0](0).strip("'\"").upper() not in ("FIT", "BOT", "IRF"):
         raise InputError(
-            f"{path.name}: is not an ASPIC 5 input, which starts with FIT, BOT or IRF; save the data as CSV"
+            f"{path.name}: is not an ASPIC 5 input, which starts with FIT, BOT or IRF; "
+            "save the data as CSV"
         )
     count = sheet.whole(rows[_SERIES_COUNT], 0, "the number of series")
     years = sheet.whole(rows[_YEAR_COUNT], 0, "the number of years")
@@ -32,14 +33,16 @@ def read_aspic(path: Path, records: Records) -> None:
         if position + 2 + years > len(rows):
             raise sheet.fault(
                 rows[-1],
-                f"the file ends before its {count} series of {years} years do; correct those counts",
+                f"the file ends before its {count} series of {years} years do; "
+                "correct those counts",
             )
         title = re.sub(r"""^(["'])(.*?)\1.*""", r"\2", lines[position][1]).strip()
         kind = rows[position + 1](0).strip("'\"").upper()
         if kind not in _COLUMNS:
             raise sheet.fault(
                 rows[position + 1],
-                f"the series type is {kind!r}; give one of {', '.join(_COLUMNS)}, and check the number of years",
+                f"the series type is {kind!r}; give one of {', '.join(_COLUMNS)}, and check the "
+                "number of years",
             )
         for row in rows[position + 2 : position + 2 + years]:
             if len(row.cells) < _COLUMNS[kind]:
@@ -63,5 +66,6 @@ def read_aspic(path: Path, records: Records) -> None:
             rows[position], f"there are more than the {years} years stated; correct that count"
         )
     records.notes.append(
-        f"{path.name} is an ASPIC input. Its series were read; its settings, weights and index timing were not."
+        f"{path.name} is an ASPIC input. Its series were read; "
+        "its settings, weights and index timing were not."
     )

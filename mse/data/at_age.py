@@ -25,7 +25,8 @@ def read_at_age(path: Path) -> dict[str, Any]:
             break
     else:
         raise InputError(
-            f"{path.name}: no header with an age column was found; add one, such as age, weight, maturity"
+            f"{path.name}: no header with an age column was found; "
+            "add one, such as age, weight, maturity"
         )
     headings = [
         heading(text.removesuffix("_g") + (" (g)" if text.endswith("_g") else ""))
@@ -46,7 +47,8 @@ def read_at_age(path: Path) -> dict[str, Any]:
         if age != expected:
             raise sheet.fault(
                 row,
-                f"age {age} stands where {expected} should; list each age once, from 1 (recruits are aged 1)",
+                f"age {age} stands where {expected} should; "
+                "list each age once, from 1 (recruits are aged 1)",
             )
     keys: dict[str, Any] = {"max_age": len(rows)}
     for key, column in columns.items():

@@ -61,7 +61,8 @@ class Records:
         series = self._series.setdefault((role, name.casefold()), Series(name))
         if year in series.values:
             raise InputError(
-                f"{place}: {year} is repeated for {name!r} (first at {series.values[year].place}); keep one"
+                f"{place}: {year} is repeated for {name!r} (first at "
+                f"{series.values[year].place}); keep one"
             )
         if value < 0 and role in ("catch", "tac"):
             raise InputError(
@@ -127,7 +128,8 @@ class Records:
         for fleet in fleets:
             if not _same_unit(fleet.unit, unit):
                 raise InputError(
-                    f"{files}: the catch {fleet.name!r} is in {fleet.unit!r} and another in {unit!r}; convert them to one unit"
+                    f"{files}: the catch {fleet.name!r} is in {fleet.unit!r} and another in "
+                    f"{unit!r}; convert them to one unit"
                 )
         in_numbers = _in_numbers(unit, False)
         catch, values = self._catch(fleets, years), _matrix(indices, years)
@@ -190,11 +192,13 @@ class Records:
         first, last = min(*seen, *(min(fleet.values) for fleet in fleets), max(caught)), max(caught)
         if late := sorted(year for year in seen if year > last):
             raise InputError(
-                f"{seen[late[0]]}: {late[0]} has data, but the catch ends in {last}; add the catch, or remove the later values"
+                f"{seen[late[0]]}: {late[0]} has data, but the catch ends in {last}; "
+                "add the catch, or remove the later values"
             )
         if last - first >= MAX_YEARS:
             raise InputError(
-                f"{caught[last]}: the years run from {first} to {last}, and the limit is {MAX_YEARS} years; look for a mistyped year"
+                f"{caught[last]}: the years run from {first} to {last}, and the limit is "
+                f"{MAX_YEARS} years; look for a mistyped year"
             )
         return np.arange(first, last + 1)
 
@@ -210,7 +214,8 @@ class Records:
         if len(wrong := years[~np.isclose(stated, summed, rtol=0.01, atol=1e-4 * summed.max())]):
             place = total.values.get(int(wrong[0]), next(iter(total.values.values()))).place
             raise InputError(
-                f"{place}: {total.name!r} is not the sum of the other catches in {wrong[0]}; remove it, or rename it if it is a fleet"
+                f"{place}: {total.name!r} is not the sum of the other catches in {wrong[0]}; "
+                "remove it, or rename it if it is a fleet"
             )
         self.notes.append(f"The catch {total.name!r} is the sum of the others, and was left out.")
         return parts
@@ -226,12 +231,14 @@ class Records:
                 year = int(years[gap][0])
                 place = fleet.values[max(y for y in fleet.values if y <= year)].place
                 raise InputError(
-                    f"{place}: {fleet.name!r} has no catch for {spans(years[gap])}; fill the gap, with 0 if nothing was caught"
+                    f"{place}: {fleet.name!r} has no catch for {spans(years[gap])}; "
+                    "fill the gap, with 0 if nothing was caught"
                 )
             if (idle := ~inside & begun.any(axis=0)).any():
                 row[idle] = 0.0
                 self.notes.append(
-                    f"Fleet {fleet.name!r} has no catch listed for {spans(years[idle])}, which was read as 0."
+                    f"Fleet {fleet.name!r} has no catch listed for {spans(years[idle])}, which "
+                    "was read as 0."
                 )
         if (early := ~begun.any(axis=0)).any():
             self.notes.append(
@@ -245,7 +252,8 @@ class Records:
             if (kind, series.name.casefold()) not in self._series:
                 place = next(iter(series.values.values())).place
                 raise InputError(
-                    f"{place}: errors are given for {series.name!r}, but no {kind} has that name; match the names"
+                    f"{place}: errors are given for {series.name!r}, but no {kind} has that name; "
+                    "match the names"
                 )
         sds = _matrix(
             [self._series.get((role, owner.name.casefold()), Series("")) for owner in owners], years

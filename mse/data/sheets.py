@@ -83,12 +83,14 @@ class Sheet:
         if mark is None and value != (other := value_of(text, ",")):
             raise self.fault(
                 row,
-                f"{what} {text!r} could be {value} or {other}; remove thousands separators, or add a decimal place",
+                f"{what} {text!r} could be {value} or {other}; "
+                "remove thousands separators, or add a decimal place",
             )
         if value is None and value_of(text, "," if mark == "." else ".") is not None:
             raise self.fault(
                 row,
-                f"{what} is {text!r}, but other numbers have {mark!r} as the decimal mark; use one mark throughout",
+                f"{what} is {text!r}, but other numbers have {mark!r} as the decimal mark; "
+                "use one mark throughout",
             )
         if value is None or abs(value) > 1e100:
             raise self.fault(
@@ -114,7 +116,8 @@ class Sheet:
         return next((row for row in islice(filled, 200) if any(map(is_key, row.cells))), None)
 
     def body(self, header: Row, key: int) -> list[Row]:
-        """The rows under a header, without repeats of it, or the footnotes and totals at the end."""
+        """The rows under a header, without repeats of it, or the footnotes and totals
+        at the end."""
         rows = [
             row for row in self.rows if row.number > header.number and row.cells != header.cells
         ]
@@ -128,7 +131,8 @@ class Sheet:
             if len(row.cells) > len(header.cells):
                 raise self.fault(
                     row,
-                    "has more cells than the header; name every column, and check for a stray separator or a decimal comma",
+                    "has more cells than the header; "
+                    "name every column, and check for a stray separator or a decimal comma",
                 )
         if not rows:
             raise self.fault(header, "the header has no rows under it; add the data")
@@ -159,7 +163,8 @@ def _rows(numbered: Iterable[tuple[Iterable[str], int]]) -> list[Row]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one found, outside quotes, on the most lines. A comma may be a decimal, so it loses ties."""
+    """The one found, outside quotes, on the most lines.
+    A comma may be a decimal, so it loses ties."""
     sample = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines[:500] if line.strip()]
     counts = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
     for mark, count in counts.items():

@@ -134,7 +134,8 @@ def _read_wide(
         if one.role is None:
             raise sheet.fault(
                 header,
-                f"the role of column {column + 1}, {header(column)!r}, is unclear; put Catch, Index, CV, SE or TAC in its heading, or remove it",
+                f"the role of column {column + 1}, {header(column)!r}, is unclear; "
+                "put Catch, Index, CV, SE or TAC in its heading, or remove it",
             )
         if one.role == "unused":
             records.notes.append(f"{sheet.name}: the column {header(column)!r} was not read.")
@@ -156,9 +157,9 @@ def _read_ages(
 ) -> list[int]:
     columns = named_columns(sheet, header, _AGES)
     by_age = {
-        column: int(age[1])
+        column: int(found[1])
         for column, text in enumerate(header.cells)
-        if (age := _AGE_HEADING.fullmatch(text))
+        if (found := _AGE_HEADING.fullmatch(text))
     }
     if "age" in columns and "amount" not in columns:
         if "size" not in columns:

@@ -43,7 +43,7 @@ class Fit:
     @property
     def estimates(self) -> pd.DataFrame:
         """Reference points, status in the last year of data, and parameters."""
-        return self.groups["estimates"].estimate.to_pandas().rename_axis(columns=None)  # type: ignore[call-overload]
+        return self.groups["estimates"].estimate.to_pandas().rename_axis(columns=None)
 
     @property
     def series(self) -> xr.Dataset:
@@ -84,7 +84,8 @@ class Fit:
         return _finite(summary)
 
     def _named_draws(self) -> dict[str, xr.DataArray]:
-        posterior, named = self.groups["posterior"], {}
+        posterior = self.groups["posterior"]
+        named: dict[str, xr.DataArray] = {}
         for axis in ("quantity", "parameter"):
             named |= {
                 name: posterior[f"{axis}_draws"].sel({axis: name}, drop=True)

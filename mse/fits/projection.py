@@ -171,17 +171,27 @@ def project(
         "f_over_fmsy": f_over_fmsy,
         "effort": effort,
     }
-    request = validate(_Request, {
-        "options": {key: np.ravel(levels).tolist() for key, levels in given.items()},
-        "years": years, "horizons": horizons, "interim_catch": interim_catch, "rebuild_by": rebuild_by,
-        "probability": probability, "process_sd": process_sd, "draws": draws, "seed": seed,
-    })  # fmt: skip
+    request = validate(
+        _Request,
+        {
+            "options": {key: np.ravel(levels).tolist() for key, levels in given.items()},
+            "years": years,
+            "horizons": horizons,
+            "interim_catch": interim_catch,
+            "rebuild_by": rebuild_by,
+            "probability": probability,
+            "process_sd": process_sd,
+            "draws": draws,
+            "seed": seed,
+        },
+    )
     if (
         not (rebuild_by is not None or any(request.options.values()))
         or sum(map(len, request.options.values())) > MAX_PROCEDURES
     ):
         raise InputError(
-            f"give from 1 to {MAX_PROCEDURES} options (--catch, --multiple, --f, --f-over-fmsy, --effort), or --rebuild-by"
+            f"give from 1 to {MAX_PROCEDURES} options (--catch, --multiple, --f, --f-over-fmsy, "
+            "--effort), or --rebuild-by"
         )
     fit = fit if isinstance(fit, Fit) else open_fit(fit)
     if out is not None:
@@ -224,7 +234,8 @@ def _project(fit: Fit, request: _Request) -> Projection:
         ]
         if rebuilding["f"] is None:
             notes.append(
-                f"Even with no fishing, the chance of rebuilding by {deadline} is under {request.probability:g}."
+                f"Even with no fishing, the chance of rebuilding by {deadline} is under "
+                f"{request.probability:g}."
             )
             options += [] if options else [_Option("F 0", 0.0, "f")]
     horizons = sorted(
@@ -265,7 +276,8 @@ def _summarised(
             )
         if (short := status["capped"].any(axis=1).mean()) > 0:
             notes.append(
-                f"Under {option.label}, F met its cap of {DEFAULT_MAX_F:g} in {math.ceil(100 * short)}% of draws."
+                f"Under {option.label}, F met its cap of {DEFAULT_MAX_F:g} in "
+                f"{math.ceil(100 * short)}% of draws."
             )
     matrix = xr.concat(matrices, "option")
     columns = ["horizon", "year", "option", "depletion", "b_over_bmsy", "catch", "p_f_capped"]

@@ -13,7 +13,9 @@ def status(fit: Fit) -> str:
     value = fit.estimates.value
     draws = fit.groups["posterior"].quantity_draws
     text = (
-        f"The fit converged. In year {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} and F/FMSY is {value['f_over_fmsy']:.2f}; MSY is {number(value['msy'])} {fit.data.unit}".strip()
+        f"The fit converged. In year {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} "
+        f"and F/FMSY is {value['f_over_fmsy']:.2f}; "
+        f"MSY is {number(value['msy'])} {fit.data.unit}".strip()
         + "."
     )
     if draws.sizes["draw"] > 1:
@@ -21,7 +23,10 @@ def status(fit: Fit) -> str:
             (draws.sel(quantity="b_over_bmsy") < 1).mean(),
             (draws.sel(quantity="f_over_fmsy") > 1).mean(),
         )
-        text += f" The probability is {float(overfished):.0%} that the stock is overfished, and {float(overfishing):.0%} of overfishing."
+        text += (
+            f" The probability is {float(overfished):.0%} that the stock is overfished, and "
+            f"{float(overfishing):.0%} of overfishing."
+        )
     return text
 
 
@@ -31,7 +36,8 @@ def warnings(fit: Fit) -> list[str]:
         failed := fit.diagnostics.peel.values[1:][~fit.diagnostics.peel_converged.values[1:]]
     ):
         notes.append(
-            f"Peels that did not converge, and are left out of Mohn's rho and MASE: {', '.join(map(str, failed))}."
+            "Peels that did not converge, and are left out of Mohn's rho and MASE: "
+            f"{', '.join(map(str, failed))}."
         )
     return [*notes, *fit.notes]
 
@@ -43,7 +49,8 @@ def diagnostic_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         f"Mohn's rho, over {checks.sizes['peel'] - 1} peels.": checks[["mohns_rho"]]
         .to_dataframe()
         .reset_index(),
-        "By index. A runs-test p under 0.05 suggests a trend in the residuals; a predictive p near 0 or 1, the wrong error.": checks[
+        "By index. A runs-test p under 0.05 suggests a trend in the residuals; "
+        "a predictive p near 0 or 1, the wrong error.": checks[
             ["mase", "runs_test_p", "predictive_p", "predictive_coverage"]
         ]
         .to_dataframe()
@@ -57,6 +64,7 @@ def rebuilding(projection: Projection) -> str:
     if levels["f"] is None or levels["catch"] is None:
         return "No constant F or catch rebuilds the stock in time."
     return (
-        f"The stock rebuilds in time under a constant F of {levels['f']:.4g}, or a constant catch of {number(levels['catch'])} {projection.fit.data.unit}".strip()
+        f"The stock rebuilds in time under a constant F of {levels['f']:.4g}, or a constant catch "
+        f"of {number(levels['catch'])} {projection.fit.data.unit}".strip()
         + "."
     )

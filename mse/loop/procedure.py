@@ -120,7 +120,8 @@ class Procedure:
                 self.rule = Stage("rules", settings.rule, files)
                 if self.rule.needs_estimate and self.estimator is None:
                     raise InputError(
-                        f'{self.rule.kind} needs an estimate; add estimator = {{ kind = "bsp" }} or another'
+                        f"{self.rule.kind} needs an estimate; "
+                        f'add estimator = {{ kind = "bsp" }} or another'
                     )
 
     def _of_estimator(self, attribute: str, default: Any) -> Any:
@@ -157,7 +158,7 @@ class Manager:
         self.settings = procedure.settings
         estimator, rule = procedure.estimator, procedure.rule
         self.sees_truth = estimator is not None and estimator.sees_truth
-        self._estimator = estimator and estimator.assuming(biology)
+        self._estimator = estimator.assuming(biology) if estimator else None
         self._rule: Any = rule and rule.assuming(biology)
         self._paths = [
             stage.user_code.path if stage and stage.user_code else None

@@ -66,7 +66,8 @@ class UserFunction:
         functions = {name: value for name, value in vars(self._module()).items() if callable(value)}
         if self.name not in functions:
             raise InputError(
-                f"{Path(self.path).name} has no function {self.name!r}. {suggestion(self.name, functions)}"
+                f"{Path(self.path).name} has no function {self.name!r}. "
+                f"{suggestion(self.name, functions)}"
             )
         return functions[self.name]
 

@@ -111,7 +111,8 @@ class Averages:
                     )
 
     def paired_errors(self) -> Iterator[tuple[Any, Vector, Array]]:
-        """Each pooled metric's values, and the error of the difference between any two procedures."""
+        """Each pooled metric's values, and the error of the difference between any two
+        procedures."""
         for key, products in self._products.items():
             mean = self.means[POOLED][key]
             scatter = products - np.outer(mean.total, mean.total) / mean.count

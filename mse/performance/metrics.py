@@ -91,7 +91,7 @@ def p_overfishing(block: Block) -> Array:
 @_metric("Limit risk, any year", "lower")
 def limit_risk_any_year(block: Block) -> Array:
     """Probability that SSB falls below the limit at least once."""
-    return block["below_limit"].any(axis=-1)
+    return block["below_limit"].max(axis=-1)
 
 
 @_metric("Limit risk, mean annual", "lower")

@@ -61,7 +61,8 @@ class Results:
         """"run" or "simtest"."""
         if not self._attributes.get("complete"):
             raise InputError(
-                f"{folder} holds an unfinished run. Repeat its `mse {self.kind}` command to finish it."
+                f"{folder} holds an unfinished run. "
+                f"Repeat its `mse {self.kind}` command to finish it."
             )
         self.study: Table = self._stored("study")
         """The resolved study."""
@@ -84,7 +85,8 @@ class Results:
     def _open(self, group: str, kind: str | None = None) -> xr.Dataset:
         if kind not in (None, self.kind):
             raise InputError(
-                f"{self._folder} holds the output of `mse {self.kind}`; this needs that of `mse {kind}`"
+                f"{self._folder} holds the output of `mse {self.kind}`; "
+                f"this needs that of `mse {kind}`"
             )
         return xr.open_dataset(
             self._folder / STORE, engine="zarr", group=group or None, consolidated=True, cache=False
@@ -101,7 +103,8 @@ class Results:
 
     @cached_property
     def estimates(self) -> dict[str, xr.Dataset]:
-        """Estimates beside the truth: "closed_loop" for a run, else "cross_test" and "self_test"."""
+        """Estimates beside the truth:
+        "closed_loop" for a run, else "cross_test" and "self_test"."""
         if self.kind == "run":
             return {
                 "closed_loop": self._open("assessments").assign(
@@ -190,7 +193,8 @@ class Results:
 
     @cached_property
     def strategy_matrix(self) -> xr.Dataset:
-        """`probability` and `mc_error` by operating model (and "pooled"), measure, procedure and year."""
+        """`probability` and `mc_error` by operating model (and "pooled"), measure,
+        procedure and year."""
         procedures, years = self._stored("procedure_order"), self.projection.year.values
         each = [
             strategy_matrices(means, procedures, years, "procedure")
@@ -206,7 +210,8 @@ class Results:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each pooled metric of one procedure less another's, with the error of that paired difference."""
+        """Each pooled metric of one procedure less another's, with the error of that
+        paired difference."""
         names = np.array(self._stored("procedure_order"), object)
         first, second = np.triu_indices(len(names), 1)
         return (

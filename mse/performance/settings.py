@@ -58,7 +58,8 @@ class PerformanceSettings(Spec):
     limit_relative_to: Literal["bmsy", "b0"] = "bmsy"
     """Whether the limit is a share of SSBMSY or of SSB0."""
     periods: dict[str, tuple[int, int]] = {}
-    """Named [first, last] years: projection years from 1, or calendar years. "all" is always there."""
+    """Named [first, last] years: projection years from 1, or calendar years.
+    "all" is always there."""
     objectives: list[Objective] = Field(default_factory=default_objectives)
     """Minimum standards. By default p_green ≥ 0.6 and limit_risk_mean_annual ≤ 0.1."""
 
@@ -75,13 +76,16 @@ class PerformanceSettings(Spec):
             first, last = (calendar.year_named(year) - calendar.first_year for year in years)
             if not 0 <= first <= last < calendar.schedule.years:
                 raise InputError(
-                    f"periods.{name}: {list(years)} is not within the projection; give years from 1 "
-                    f"to {calendar.schedule.years}, or {calendar.first_year} to {calendar.last_year}"
+                    f"periods.{name}: {list(years)} is not within the projection; "
+                    "give years from 1 "
+                    f"to {calendar.schedule.years}, or {calendar.first_year} to "
+                    f"{calendar.last_year}"
                 )
             columns[name] = slice(first, last + 1)
         for objective in self.objectives:
             if objective.period not in columns:
                 raise InputError(
-                    f"objectives: no period is named {objective.period!r}. {suggestion(objective.period, columns)}"
+                    f"objectives: no period is named {objective.period!r}. "
+                    f"{suggestion(objective.period, columns)}"
                 )
         return columns

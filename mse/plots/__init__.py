@@ -1,4 +1,5 @@
-"""Every figure of the reports. Each returns a matplotlib Figure, which `savefig` writes as PNG or SVG.
+"""Every figure of the reports.
+Each returns a matplotlib Figure, which `savefig` writes as PNG or SVG.
 
 Those that draw on one set of axes take an `ax`.
 """

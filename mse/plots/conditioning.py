@@ -60,7 +60,7 @@ def history_fit(results: Results, operating_model: str | None = None) -> Figure:
     is_real = "fit" in table or "data" in table.get("history", {})
     column, years = style.stacked(len(rows), 1.3), history.year.values
     for ax, (label, simulated, observed) in zip(column, rows, strict=True):
-        style.band(ax, years, *np.percentile(simulated.values, (50, *INTERVAL), axis=0))
+        style.band(ax, years, np.percentile(simulated.values, (50, *INTERVAL), axis=0))
         if is_real and observed is not None:
             ax.plot(years, observed[0].values, ".", color="black", markersize=4)
         ax.set_ylabel(label)

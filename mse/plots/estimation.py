@@ -52,7 +52,7 @@ def estimation_error(
             style.band(
                 ax,
                 years[known],
-                *bands[:, known, i],
+                bands[:, known, i],
                 colour,
                 label=test.replace("_", "-"),
                 linestyle="-" if colour == BLUE else "--",

@@ -26,7 +26,7 @@ def _fit_and_residuals(years: Any, observed: Any, expected: Any, label: str, tit
     top, bottom = style.stacked(2, 1.45, height_ratios=(2, 1))
     seen = np.flatnonzero(observed > 0)
     span = slice(seen[0], seen[-1] + 1) if len(seen) else slice(None)
-    style.band(top, years[span], *expected[:, span])
+    style.band(top, years[span], expected[:, span])
     top.plot(years, observed, "o", color="black", markersize=3)
     top.set(ylabel=label, title=plain(title))
     style.from_zero(top)
@@ -73,7 +73,7 @@ def catch_fit(fit: Fit, fleet: str | None = None) -> Figure:
 def stock_series(fit: Fit, quantity: str = "b_over_bmsy", ax: Any = None) -> Figure:
     """One of `fit.series`, with its 90% interval."""
     ax, values = style.axes(ax, 2.4), fit.series[chosen(quantity, fit.series, "series")].values
-    style.band(ax, fit.data.years, *values)
+    style.band(ax, fit.data.years, values)
     ax.set_ylabel(_label(fit, quantity))
     style.from_zero(
         ax,
@@ -221,7 +221,8 @@ def stock_recruit(fit: Fit, ax: Any = None) -> Figure:
 
 @styled
 def age_fit(fit: Fit, series: str | None = None) -> Figure:
-    """Observed and expected proportions at age: in the last sampled years, and their mean over all."""
+    """Observed and expected proportions at age:
+    in the last sampled years, and their mean over all."""
     names = [composition.name for composition in fit.data.compositions]
     if "ages_0" not in fit.groups["fitted"]:
         raise InputError("the fit used no age compositions")
@@ -231,7 +232,7 @@ def age_fit(fit: Fit, series: str | None = None) -> Figure:
     shown = (
         [
             ("all years", sampled),
-            *((str(fit.data.years[i]), [i]) for i in sampled[1 - _MOST_AGE_PANELS :]),
+            *((str(fit.data.years[i]), np.array([i])) for i in sampled[1 - _MOST_AGE_PANELS :]),
         ]
         if len(sampled)
         else []
@@ -317,11 +318,11 @@ def projected(projection: Any, option: str | None = None) -> Figure:
     rows = style.stacked(len(names))
     for ax, (past, future) in zip(rows, names.items(), strict=True):
         before = fit.series[past].values[:, -30:]
-        style.band(ax, fit.data.years[-30:], *before, GREY)
+        style.band(ax, fit.data.years[-30:], before, GREY)
         style.band(
             ax,
             np.append(fit.data.years[-1], paths.year),
-            *np.hstack([before[:, -1:], paths[future].sel(option=option).values]),
+            np.hstack([before[:, -1:], paths[future].sel(option=option).values]),
         )
         top = 1.05 * max(float(paths[future].max()), np.nanmax(before), 1.2 * (past != "catch"))
         style.from_zero(

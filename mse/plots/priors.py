@@ -54,7 +54,8 @@ def prior_filters(priors: Priors, life_history: bool = False) -> Figure:
 
 @styled
 def pushforward(priors: Priors, after: str | None = None, ax: Any = None) -> Figure:
-    """Depletion under the catch series, for a sample of the draws left after a filter (by default the last)."""
+    """Depletion under the catch series, for a sample of the draws left after a filter
+    (by default the last)."""
     if (paths := priors.trajectories) is None:
         raise InputError("there is no pushforward without a catch series; give data")
     after, ax = chosen(after, paths.after.values[::-1], "filter"), style.axes(ax, 2.6)
@@ -81,7 +82,7 @@ def mean_size_fit(priors: Priors) -> Figure:
     style.band(
         left,
         fits.year.values,
-        *np.nanpercentile(
+        np.nanpercentile(
             fits.predicted.transpose("draw", "year").values[used], (50, *INTERVAL), axis=0
         ),
     )

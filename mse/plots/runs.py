@@ -42,7 +42,7 @@ def trajectories(results: Results, procedure: str | None = None) -> Figure:
             (np.append(past[-1], future), joined[:, len(past) - 1 :], BLUE),
         ):
             ax.fill_between(years, bands[1], bands[3], color=colour, alpha=0.25, linewidth=0)
-            style.band(ax, years, bands[2], bands[0], bands[4], colour)
+            style.band(ax, years, bands[[2, 0, 4]], colour)
         ax.plot(np.append(past, future), joined[5:].T, color="black", linewidth=0.5, alpha=0.6)
         # One scale for every procedure, which a few collapsed stocks must not flatten.
         top = max(
@@ -67,7 +67,8 @@ def trajectories(results: Results, procedure: str | None = None) -> Figure:
 
 @styled
 def kobe(results: Results, procedure: str | None = None, ax: Any = None) -> Figure:
-    """Replicates in the last year, and the median's path to it. Points off the scale sit on its edge."""
+    """Replicates in the last year, and the median's path to it.
+    Points off the scale sit on its edge."""
     procedure, ax = _procedure(results, procedure), style.axes(ax, 3.3)
     names = ("ssb_over_ssbmsy", "f_over_fmsy")
     right = max(results._bands(names[0], other)[4].max() for other in results.study["procedures"])

@@ -1,4 +1,5 @@
-"""The look that all figures share. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""The look that all figures share.
+Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import math
 import textwrap
@@ -111,9 +112,8 @@ def years_axis(ax: Any) -> None:
     ax.set_xlabel("Year")
 
 
-def band(
-    ax: Any, years: Any, middle: Any, lower: Any, upper: Any, colour: str = BLUE, **line: Any
-) -> None:
+def band(ax: Any, years: Any, bands: Any, colour: str = BLUE, **line: Any) -> None:
+    middle, lower, upper = bands
     ax.fill_between(years, lower, upper, color=colour, alpha=0.2, linewidth=0)
     ax.plot(years, middle, color=colour, marker="o" if len(years) == 1 else None, **line)
 

@@ -222,7 +222,8 @@ def equilibrium_recruits(stock: Stock, row: int, spawning: float, productivity: 
 def equilibrium(
     stock: Stock, year: int, pattern: Matrix, productivity: float, f: Matrix
 ) -> tuple[Cube, Matrix, Matrix]:
-    """Catch by fleet, SSB and exploitable stock under a year's biology, by replicate and trial F."""
+    """Catch by fleet, SSB and exploitable stock under a year's biology, by replicate
+    and trial F."""
     catch = np.empty((f.shape[0], f.shape[1], pattern.shape[1]))
     ssb, exploitable = np.empty_like(f), np.empty_like(f)
     width = stock.numbers.shape[2]

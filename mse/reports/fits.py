@@ -50,7 +50,8 @@ def contents(fit: Fit) -> Report:
                 ),
             ),
             Pictures(
-                "The Kobe plot, with contours around 50%, 80% and 95% of the last year's probability; and the production curve.",
+                "The Kobe plot, with contours around 50%, 80% and 95% of the last year's "
+                "probability; and the production curve.",
                 "status",
                 [partial(plots.fit_kobe, fit), partial(plots.production_curve, fit)],
             ),
@@ -121,7 +122,8 @@ def contents(fit: Fit) -> Report:
                 each(plots.retrospective, fit, ["depletion", "b_over_bmsy", "f_over_fmsy"]),
             ),
             Pictures(
-                "Each index, predicted a year ahead. A MASE under 1 beats repeating the last value.",
+                "Each index, predicted a year ahead. "
+                "A MASE under 1 beats repeating the last value.",
                 "hindcast",
                 each(plots.hindcast, fit, fit.data.index_names),
             ),
@@ -175,7 +177,8 @@ def projection_contents(projection: Projection) -> Report:
             "Decision table",
             [
                 grid(
-                    "Expected values at each horizon, and the share of draws in which F had met its cap.",
+                    "Expected values at each horizon, and the share of draws in which F had met "
+                    "its cap.",
                     projection.decision_table,
                     percents=["p_f_capped"],
                 )

@@ -15,11 +15,13 @@ def contents(priors: Priors) -> Report:
         "The draws",
         [
             grid(
-                "Draws tested against each condition, those that passed it, and those kept by it and all before it.",
+                "Draws tested against each condition, those that passed it, and those kept by it "
+                "and all before it.",
                 priors.filters,
             ),
             Pictures(
-                "All life histories, those that pass every filter, and the lognormal fitted to them.",
+                "All life histories, those that pass every filter, and the lognormal fitted to "
+                "them.",
                 "filters",
                 [partial(plots.prior_filters, priors)],
                 wide=True,
@@ -65,7 +67,8 @@ def contents(priors: Priors) -> Report:
                 "Mean sizes",
                 [
                     Pictures(
-                        "Observed mean sizes, with the median and 90% of the fits that were kept; and their depletion.",
+                        "Observed mean sizes, with the median and 90% of the fits that were kept; "
+                        "and their depletion.",
                         "mean_sizes",
                         [partial(plots.mean_size_fit, priors)],
                     )

@@ -108,7 +108,10 @@ def _answer(results: Results) -> Section:
     lead = f"No procedure meets the objectives ({objectives})."
     if passing:
         best = table.mean_catch[passing].idxmax()
-        lead = f"{len(passing)} of {len(table)} procedures meet{'s' * (len(passing) == 1)} the objectives ({objectives}). "
+        lead = (
+            f"{len(passing)} of {len(table)} procedures meet{'s' * (len(passing) == 1)} the "
+            f"objectives ({objectives}). "
+        )
         lead += f"Of those, {best} takes the most catch." if len(passing) > 1 else f"It is {best}."
     headline = _metric_grid(results, "", table[list(_HEADLINE)])
     rows = []
@@ -139,9 +142,13 @@ def _answer(results: Results) -> Section:
         )
     settings, years, count = results._settings, results.projection.year.values, len(results.weights)
     caption = (
-        f"Over {years[0]}-{years[-1]}, from {results.study['replicates']} replicates of {count} reference operating model{'s' * (count > 1)}. "
-        "The Kobe green zone has spawning biomass (SSB) at or above, and fishing mortality (F) at or below, the levels that give maximum sustainable yield (MSY). "
-        f"The limit is {settings.limit:g} × {'SSBMSY' if settings.limit_relative_to == 'bmsy' else 'unfished SSB'}. Darker is better."
+        f"Over {years[0]}-{years[-1]}, from {results.study['replicates']} replicates of {count} "
+        f"reference operating model{'s' * (count > 1)}. "
+        "The Kobe green zone has spawning biomass (SSB) at or above, and fishing mortality (F) at "
+        "or below, the levels that give maximum sustainable yield (MSY). "
+        f"The limit is {settings.limit:g} × "
+        f"{'SSBMSY' if settings.limit_relative_to == 'bmsy' else 'unfished SSB'}. "
+        "Darker is better."
     )
     header = ["Procedure", "Meets objectives", *headline.header[1:], "What it gives up"]
     return Section(
@@ -178,7 +185,8 @@ def _performance(results: Results) -> Section:
 def strategy_grids(matrices: Any, corner: str) -> list[Any]:
     return [
         probabilities(
-            f"{label}. The Monte Carlo error is at most {percent(float(matrices.mc_error.sel(measure=name).fillna(0).max()))}.",
+            f"{label}. The Monte Carlo error is at most "
+            f"{percent(float(matrices.mc_error.sel(measure=name).fillna(0).max()))}.",
             some_years(matrices.probability.sel(measure=name).to_pandas()),
             corner,
         )
@@ -204,7 +212,8 @@ def _by_model(results: Results) -> Section:
     )
     section.blocks.append(
         grid(
-            "Robustness models are never pooled. Fixed reference points keep the last historical year's biology; yearly ones follow any change.",
+            "Robustness models are never pooled. Fixed reference points keep the last historical "
+            "year's biology; yearly ones follow any change.",
             models,
             percents=["weight"],
         )
@@ -236,7 +245,8 @@ def _estimation(results: Results) -> Section:
     if assessed:
         section.blocks += [
             Pictures(
-                f"Estimate over truth, less 1, in each assessment's last year of data: the median and 90% of converged fits. {studies.COMPARED_WITH}",
+                "Estimate over truth, less 1, in each assessment's last year of data: "
+                f"the median and 90% of converged fits. {studies.COMPARED_WITH}",
                 "estimation_error",
                 each(plots.estimation_error, results, assessed[:_MOST_DRAWN]),
             ),
@@ -254,20 +264,26 @@ def _enough(results: Results) -> Section:
     close = list(results.comparison.procedure[results.comparison.too_close_to_call != ""])
     text = "One replicate gives no measure of Monte Carlo error. Run more."
     if np.isfinite(worst):
-        text = f"The largest Monte Carlo error of a pooled probability is {100 * worst:.1f} percentage points. "
+        text = (
+            f"The largest Monte Carlo error of a pooled probability is {100 * worst:.1f} "
+            "percentage points. "
+        )
         text += (
-            f"About {math.ceil(replicates * (worst / 0.01) ** 2):,} replicates would bring it to 1. "
+            f"About {math.ceil(replicates * (worst / 0.01) ** 2):,} replicates would bring it to "
+            "1. "
             if worst > 0.01
             else ""
         )
         text += (
-            f"These are within two errors of an objective, so more replicates could change their verdict: {', '.join(close)}."
+            "These are within two errors of an objective, so more replicates could change their "
+            f"verdict: {', '.join(close)}."
             if close
             else "No verdict is within two errors of changing."
         )
     table = _metric_grid(
         results,
-        "The Monte Carlo standard error of each pooled metric. differences.csv has those of paired differences, which are smaller.",
+        "The Monte Carlo standard error of each pooled metric. "
+        "differences.csv has those of paired differences, which are smaller.",
         errors,
         folded=True,
     )
@@ -303,7 +319,8 @@ def contents(results: Results) -> Report:
             "Trade-offs",
             [
                 Pictures(
-                    "What more catch costs. Filled points meet the objectives, dashed lines are objectives, and bars are two Monte Carlo errors.",
+                    "What more catch costs. Filled points meet the objectives, dashed lines are "
+                    "objectives, and bars are two Monte Carlo errors.",
                     "trade_off",
                     [
                         partial(plots.trade_off, results, "mean_catch", metric)
@@ -317,7 +334,8 @@ def contents(results: Results) -> Report:
             "Trajectories",
             [
                 Pictures(
-                    f"The history (grey) and projection (blue): the median, and bands that hold 50% and 90% of replicates. Thin lines are three single replicates.{more}",
+                    "The history (grey) and projection (blue): the median, and bands that hold "
+                    f"50% and 90% of replicates. Thin lines are three single replicates.{more}",
                     "trajectories",
                     each(plots.trajectories, results, drawn),
                 )
@@ -327,12 +345,14 @@ def contents(results: Results) -> Report:
             "Kobe plots",
             [
                 Pictures(
-                    f"Replicates in the last year, and the median's path to it. The lower right is the green zone. Points beyond the scale are on its edge.{more}",
+                    "Replicates in the last year, and the median's path to it. The lower right "
+                    f"is the green zone. Points beyond the scale are on its edge.{more}",
                     "kobe",
                     each(plots.kobe, results, drawn),
                 ),
                 Pictures(
-                    "The probability of each Kobe quadrant by year. Red is overfished and overfishing.",
+                    "The probability of each Kobe quadrant by year. "
+                    "Red is overfished and overfishing.",
                     "kobe_over_time",
                     each(plots.kobe_over_time, results, drawn),
                 ),

@@ -29,8 +29,10 @@ def contents(results: Results) -> Report:
         "Error by year",
         [
             Pictures(
-                "Estimate over truth, less 1: the median and 90% of fits over the reference set. An error in the self-test comes from the "
-                "estimator or its priors; further error in the cross-test comes from its differences from the truth.",
+                "Estimate over truth, less 1: the median and 90% of fits over the reference set. "
+                "An error in the self-test comes from the "
+                "estimator or its priors; further error in the cross-test comes from its "
+                "differences from the truth.",
                 "estimation_error",
                 each(plots.estimation_error, results, names),
             )
@@ -44,7 +46,8 @@ def contents(results: Results) -> Report:
             ),
             studies.error_table(
                 results,
-                "Self-test: data from the model's own fit to each replicate, which is then the truth.",
+                "Self-test: data from the model's own fit to each replicate, which is then the "
+                "truth.",
                 "self_test",
             ),
             *studies.failures(results),

@@ -15,7 +15,8 @@ _RATES = (
     "converged",
 )
 COMPARED_WITH = (
-    "A production model's biomass is compared with the true exploitable biomass, and an age-structured "
+    "A production model's biomass is compared with the true exploitable biomass, and an "
+    "age-structured "
     "model's with spawning biomass. The true F is that at the most selected age."
 )
 
@@ -56,8 +57,10 @@ def conditioning(results: Results) -> Section:
         "Conditioning",
         [
             grid(
-                "The share of draws rejected for breaking a life-history constraint, and of the rest for not yielding the history. "
-                "Rejected draws were redrawn. FMSY is on a bound where yield has no peak below F = 5.",
+                "The share of draws rejected for breaking a life-history constraint, and of the "
+                "rest for not yielding the history. "
+                "Rejected draws were redrawn. FMSY is on a bound where yield has no peak below F "
+                "= 5.",
                 table,
                 percents=("rejected_by_constraints", "rejected_by_history", "fmsy_on_bound"),
             ),
@@ -72,7 +75,8 @@ def conditioning(results: Results) -> Section:
         moved = shifts.loc[shifts.shift_in_prior_sds.abs().fillna(0).idxmax(), "operating_model"]
         section.blocks += [
             Pictures(
-                "Uncertain keys before and after conditioning, in the operating model where one moved most.",
+                "Uncertain keys before and after conditioning, in the operating model where one "
+                "moved most.",
                 "priors",
                 each(plots.conditioned_priors, results, [moved]),
                 wide=True,

@@ -139,22 +139,23 @@ def _run_blocks(
 ) -> None:
     total = study.file.replicates * len(study.models) * len(study.procedures)
     done = total - sum(block.remaining for _, block in pending)
-    with progress_bar(
-        "Projections" if store.kind == "run" else "Tests", total, done, progress
-    ) as advance:
-        with start_workers(workers, scheduler, len(pending)) as pool:
-            pool.check_can_reach(store.folder)
-            warm_up(study, pool)
-            jobs = {name: pool.share(Job.of(study, name)) for name in dict(pending)}
-            preparations = {name: pool.hold(prepare, job) for name, job in jobs.items()}
-            summaries = dict(pool.results((summary_of, (held,)) for held in preparations.values()))
-            store.record_conditioning(
-                {name: summaries[i] for i, name in enumerate(jobs) if summaries[i]}
-            )
-            shared = pool.share(store)
-            calls = (
-                (run_block, (jobs[name], preparations[name], shared, block))
-                for name, block in pending
-            )
-            for position, _ in pool.results(calls):
-                advance(pending[position][1].remaining)
+    with (
+        progress_bar(
+            "Projections" if store.kind == "run" else "Tests", total, done, progress
+        ) as advance,
+        start_workers(workers, scheduler, len(pending)) as pool,
+    ):
+        pool.check_can_reach(store.folder)
+        warm_up(study, pool)
+        jobs = {name: pool.share(Job.of(study, name)) for name in dict(pending)}
+        preparations = {name: pool.hold(prepare, job) for name, job in jobs.items()}
+        summaries = dict(pool.results((summary_of, (held,)) for held in preparations.values()))
+        store.record_conditioning(
+            {name: summaries[i] for i, name in enumerate(jobs) if summaries[i]}
+        )
+        shared = pool.share(store)
+        calls = (
+            (run_block, (jobs[name], preparations[name], shared, block)) for name, block in pending
+        )
+        for position, _ in pool.results(calls):
+            advance(pending[position][1].remaining)

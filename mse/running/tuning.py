@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -125,7 +126,8 @@ class _Knob:
             if not isinstance(current, int | float | np.number) or not current > 0:
                 hint = suggestion(parameter, numbers) if current is None else ""
                 raise InputError(
-                    f"{parameter} has no value above 0 in {name} to search around; give bounds. {hint}".strip()
+                    f"{parameter} has no value above 0 in {name} to search around; give bounds. "
+                    f"{hint}".strip()
                 )
             bounds = float(current) / 4, float(current) * 4
         elif not -math.inf < bounds[0] < bounds[1] < math.inf:
@@ -156,13 +158,12 @@ class _Knob:
 def _solve(
     excess: Callable[[float], float], knob: _Knob, tolerance: Callable[[float], float]
 ) -> float | None:
-    """A value with an excess of 0 or just above, by the Illinois method; None if none is bracketed."""
+    """A value with an excess of 0 or just above, by the Illinois method;
+    None if none is bracketed."""
     for points in (2, _SCAN_POINTS):
         grid = [knob.rounded(value) for value in np.linspace(knob.low, knob.high, points)]
         if pairs := [
-            pair
-            for pair in zip(grid, grid[1:], strict=False)
-            if (excess(pair[0]) >= 0) != (excess(pair[1]) >= 0)
+            pair for pair in pairwise(grid) if (excess(pair[0]) >= 0) != (excess(pair[1]) >= 0)
         ]:
             break
     else:
@@ -250,8 +251,14 @@ def tune(
         fresh = reference.score(knob.procedure(value))
     achieved = scores[value]
     if abs(fresh.value - achieved.value) > 2 * math.hypot(fresh.mc_error, achieved.mc_error):
-        message += " Fresh replicates differ by more than twice the Monte Carlo error; use more replicates."
-    heading = f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period}); fresh replicates gave {fresh.value:.3g}."
+        message += (
+            " Fresh replicates differ by more than twice the Monte Carlo error; "
+            "use more replicates."
+        )
+    heading = (
+        f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period}); "
+        f"fresh replicates gave {fresh.value:.3g}."
+    )
     toml = (
         " ".join(heading.split())
         + "\n"
@@ -285,7 +292,9 @@ def _search(
         return (
             nearest,
             False,
-            f"The objective cannot be reached: with {span}, {metric} stays between {min(values):.3g} and {max(values):.3g}. Widen the bounds, or tune another parameter.",
+            f"The objective cannot be reached: with {span}, {metric} stays between "
+            f"{min(values):.3g} and {max(values):.3g}. "
+            "Widen the bounds, or tune another parameter.",
         )
     if max_risk is None or score(value).risk <= max_risk:
         return value, True, f"With {knob.key} = {value:g}, {metric} is {score(value).value:.3g}."
@@ -303,5 +312,6 @@ def _search(
     return (
         safer,
         met,
-        f"The cap on risk binds at {knob.key} = {safer:g}. There {metric} is {score(safer).value:.3g}, {outcome}.",
+        f"The cap on risk binds at {knob.key} = {safer:g}. "
+        f"There {metric} is {score(safer).value:.3g}, {outcome}.",
     )

@@ -68,7 +68,8 @@ def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
 
 
 def export(source: Results | Fit | str | Path, to: str | Path) -> Path:
-    """Write a run, simulation test or fit to a new NetCDF file (`to` ends in .nc) or folder of CSVs."""
+    """Write a run, simulation test or fit to a new NetCDF file (`to` ends in .nc) or
+    folder of CSVs."""
     target = Path(to)
     if target.exists():
         raise InputError(f"{target} is there already; choose another name")

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mse.data.observations import AgeComposition, Observations
@@ -98,9 +97,7 @@ def fit_tree(fit: Fit) -> xr.DataTree:
         "fit": json.dumps({key: getattr(fit, key) for key in _DESCRIPTION}),
         "package_versions": json.dumps(package_versions()),
         # It lets a study tell that the fit behind its operating model has changed.
-        "draws_digest": hashlib.sha256(
-            np.ascontiguousarray(posterior.quantity_draws.values)
-        ).hexdigest(),
+        "draws_digest": hashlib.sha256(posterior.quantity_draws.values.tobytes()).hexdigest(),
     }
     groups = {
         name: with_plain_text(group)

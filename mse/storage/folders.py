@@ -171,7 +171,8 @@ class Folder:
         """Object stores have no locks, so a run keeps renewing a file that soon expires."""
         if self.exists(_LOCK) and (left := float(self.read(_LOCK)) - time.time()) > 0:
             raise InputError(
-                f"{self} is in use by another run. If that run was killed, try again in {left:.0f} seconds."
+                f"{self} is in use by another run. "
+                f"If that run was killed, try again in {left:.0f} seconds."
             )
         finished = threading.Event()
 

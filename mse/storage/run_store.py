@@ -36,7 +36,7 @@ class Progress(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Progress":
-        entry = json.loads(text) if text else {"replicates": 0, "messages": {}}
+        entry: Any = json.loads(text) if text else {"replicates": 0, "messages": {}}
         return cls(entry["replicates"], Counter(entry["messages"]))
 
 
@@ -104,7 +104,8 @@ class RunStore:
     def check_size(self) -> None:
         if (size := self.size_in_bytes()) > MAX_OUTPUT_BYTES:
             raise InputError(
-                f"the study would store {size / 1e9:,.0f} GB, and the limit is {MAX_OUTPUT_BYTES / 1e9:.0f} GB; "
+                f"the study would store {size / 1e9:,.0f} GB, and the limit is "
+                f"{MAX_OUTPUT_BYTES / 1e9:.0f} GB; "
                 "use fewer replicates, years, procedures or operating models"
             )
 
@@ -114,7 +115,8 @@ class RunStore:
         )
 
     def prepare(self, study: Study) -> Array:
-        """Create, check or extend the store. Returns finished replicates by model, procedure and block."""
+        """Create, check or extend the store.
+        Returns finished replicates by model, procedure and block."""
         stored: dict[str, Any] = {}
         if self.folder.exists(f"{STORE}/zarr.json"):
             stored = dict(self._root("r").attrs)
@@ -139,7 +141,8 @@ class RunStore:
                 attributes["complete"] = stored["complete"]
             elif made_by != package_versions()["fisheries-mse"]:
                 raise InputError(
-                    f"{self.folder} was started by fisheries-mse {made_by}; add to it with that version, or choose another folder"
+                    f"{self.folder} was started by fisheries-mse {made_by}; "
+                    "add to it with that version, or choose another folder"
                 )
         # The stored order of operating models is in the stored study, so it must not change.
         table = json.loads(attributes["study"])
@@ -200,9 +203,9 @@ class RunStore:
                         group, axis, (len(labels),), (10_000,), str if is_text else "int64", [axis]
                     )
                     array[:] = np.array(labels, object if is_text else np.int64)
-        axes = ["operating_model", "procedure", "block"]
-        shape = (len(self.coordinates[axes[0]]), len(self.coordinates[axes[1]]), self.blocks)
-        _require(root.require_group("progress"), "blocks", shape, (1, 1, 1), str, axes)
+        names = ["operating_model", "procedure", "block"]
+        shape = (*(len(self.coordinates[name]) for name in names[:2]), self.blocks)
+        _require(root.require_group("progress"), "blocks", shape, (1, 1, 1), str, names)
 
     def record_conditioning(self, summaries: Mapping[str, Any]) -> None:
         if summaries:

@@ -81,7 +81,8 @@ def grid_cells(name: str, table: Table) -> Iterator[tuple[str, Table, float]]:
         size := math.prod(len(factor.values) for factor in factors.values())
     ) > MAX_OPERATING_MODELS:
         raise InputError(
-            f"grid: {size} cells are more than {MAX_OPERATING_MODELS}; use distributions for some factors"
+            f"grid: {size} cells are more than {MAX_OPERATING_MODELS}; "
+            "use distributions for some factors"
         )
     for levels in itertools.product(*(range(len(factor.values)) for factor in factors.values())):
         cell, share, labels = table, 1.0, []

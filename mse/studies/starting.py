@@ -48,7 +48,8 @@ def new(
     stock: str | None = None,
     like: str | None = None,
 ) -> Path:
-    """Write a study to edit: a starter on your `data` and a preset `stock`, or a copy of a bundled one."""
+    """Write a study to edit: a starter on your `data` and a preset `stock`, or a copy
+    of a bundled one."""
     path = Path(path) if Path(path).suffix else Path(f"{path}.toml")
     files = [Path(file) for file in ([data] if isinstance(data, str | Path) else data)]
     if like is not None:
@@ -60,7 +61,8 @@ def new(
         line = '# data = "catch.csv" # without it, the history is simulated'
         if files:
             read_data(*files)
-            line = f"data = {json.dumps([Folder(path.parent).path_to(file.resolve()) for file in files], ensure_ascii=False)}"
+            names = [Folder(path.parent).path_to(file.resolve()) for file in files]
+            line = f"data = {json.dumps(names, ensure_ascii=False)}"
         template = Template(read_text(Path(__file__).with_name("starter.toml")))
         text = template.substitute(
             name=json.dumps(path.stem, ensure_ascii=False), stock=json.dumps(stock), data=line

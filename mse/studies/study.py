@@ -218,8 +218,10 @@ def _calendar(schedule: Schedule, models: dict[str, OperatingModel]) -> Calendar
         with located(f"operating_models.{name}"):
             if (layout.years[-1], layout.unit) != (first.layout.years[-1], first.layout.unit):
                 raise InputError(
-                    f"its history ends in {layout.years[-1]} with catch in {layout.unit!r}, but that of "
-                    f"{first_name} ends in {first.layout.years[-1]} with {first.layout.unit!r}; make them agree"
+                    f"its history ends in {layout.years[-1]} with catch in {layout.unit!r}, but "
+                    "that of "
+                    f"{first_name} ends in {first.layout.years[-1]} with {first.layout.unit!r}; "
+                    "make them agree"
                 )
             if len(layout.years) < schedule.data_lag + schedule.management_lag:
                 raise InputError(

@@ -33,7 +33,8 @@ def _walk(
     adapt: bool,
     random: np.random.Generator,
 ) -> tuple[Matrix, Vector, float]:
-    """Every `thinning`th state, its height, and the acceptance rate. Updates `position` and `sizes`.
+    """Every `thinning`th state, its height, and the acceptance rate.
+    Updates `position` and `sizes`.
 
     Random-walk steps, which suit any tails, alternate with Crank-Nicolson steps, which stay long
     in many dimensions if the posterior is near normal.

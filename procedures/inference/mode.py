@@ -160,7 +160,10 @@ def find_mode(
     if summit.height == -math.inf:
         message = "no start could yield the catches; widen the priors on scale and productivity"
     elif not summit.converged:
-        message = f"the gradient stayed above {GRADIENT_TOLERANCE:g} from every start; the data may not inform every free parameter"
+        message = (
+            f"the gradient stayed above {GRADIENT_TOLERANCE:g} from every start; "
+            "the data may not inform every free parameter"
+        )
     diagnostics = {
         "max_gradient": summit.steepest,
         "log_density": summit.height,

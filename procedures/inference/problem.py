@@ -27,7 +27,8 @@ class Parameter(NamedTuple):
 
 
 class Deviations(NamedTuple):
-    """A run of unbounded values, such as one for each year. The model's kernel holds their prior."""
+    """A run of unbounded values, such as one for each year.
+    The model's kernel holds their prior."""
 
     name: str
     start: Vector

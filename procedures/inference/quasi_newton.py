@@ -54,7 +54,8 @@ def _line_search(
     gradient: Vector,
     ridge: Matrix,
 ) -> tuple[float, int]:
-    """Leaves the accepted point in `trial`. Returns its height, or -inf, and the evaluations used."""
+    """Leaves the accepted point in `trial`.
+    Returns its height, or -inf, and the evaluations used."""
     longest = math.inf
     for i in range(point.size):
         room = upper[i] - point[i] if direction[i] > 0 else point[i] - lower[i]
@@ -176,7 +177,8 @@ def climb(
 
 @kernel
 def curvature(target: Target, point: Vector, step: float) -> tuple[Matrix, Vector]:
-    """The negative Hessian and the gradient. Differences are central where both sides are possible."""
+    """The negative Hessian and the gradient.
+    Differences are central where both sides are possible."""
     size = point.size
     hessian, moved = np.zeros((size, size)), point.copy()
     gradient, shifted = np.empty(size), np.empty(size)

@@ -119,7 +119,10 @@ def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Sol
     }
     message = ""
     if weights.max() > 1 / plan.least_ess:
-        message = f'one draw holds more than {1 / plan.least_ess:.2%} of the importance weight; try method = "nuts"'
+        message = (
+            f"one draw holds more than {1 / plan.least_ess:.2%} of the importance weight; "
+            'try method = "nuts"'
+        )
     chosen = random.choice(len(weights), wanted, p=weights)
     stats = {"lp": heights[None, chosen]}
     return Solution(

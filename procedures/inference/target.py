@@ -57,7 +57,7 @@ def log_prior(
 
 @inlined
 def stated_on_log_scale(family: int) -> bool:
-    return family == LOGNORMAL or family == LOG_UNIFORM
+    return family in (LOGNORMAL, LOG_UNIFORM)
 
 
 @inner

@@ -191,7 +191,8 @@ def run_chain(
     accept: float,
     random: np.random.Generator,
 ) -> Chain:
-    """Draws from a white start. If `accept` is above 0, dual averaging tunes the step towards it."""
+    """Draws from a white start.
+    If `accept` is above 0, dual averaging tunes the step towards it."""
     size = start.size
     work, own = np.zeros((_ROWS + 3 * MAX_DEPTH, size)), np.zeros((5, size))
     current, point, point_gradient = _phase(own, 0), own[3], own[4]

@@ -36,7 +36,8 @@ class AgeStructuredSettings(AssessmentSettings):
 
     biology: Table = {}
     """Life-history keys or `at_age`, laid over the stock's or operating model's central values.
-    It may also give `fleets.NAME.selectivity`, `indices.NAME.selectivity` and `indices.NAME.timing`."""
+    It may also give `fleets.NAME.selectivity`, `indices.NAME.selectivity` and
+    `indices.NAME.timing`."""
 
     basis: ClassVar[Basis] = "spawning"
 
@@ -48,7 +49,8 @@ class AgeStructuredSettings(AssessmentSettings):
     def assumed(self) -> Biology:
         if not self.biology:
             raise InputError(
-                "biology: this model needs it. Name a stock (--stock PRESET), or add a [biology] table."
+                "biology: this model needs it. Name a stock (--stock PRESET), or add a [biology] "
+                "table."
             )
         return assumed_biology(self.biology)
 
@@ -68,7 +70,8 @@ class Life(NamedTuple):
 def unfished_spawning(
     life: Life, mortality: float, survival: Vector, numbers: Vector, by_mortality: Vector
 ) -> tuple[float, float]:
-    """Spawning biomass per recruit and its derivative by M. Fills in the numbers and their log slopes."""
+    """Spawning biomass per recruit and its derivative by M.
+    Fills in the numbers and their log slopes."""
     elapsed = 0.0
     for a in range(survival.size):
         survival[a] = math.exp(-mortality * life.relative_mortality[a])
@@ -138,7 +141,8 @@ class AgeStructuredModel(AssessmentModel):
     def add_curve(
         self, name: str, assumed: Any, form: int | None = None, estimated: bool = False
     ) -> int:
-        """Declare a curve, whose parameters end in ".name" unless it is "fishery". Returns its number."""
+        """Declare a curve, whose parameters end in ".name" unless it is "fishery".
+        Returns its number."""
         suffix = "" if name == "fishery" else f".{name}"
         at_age = self.biology.selectivity_at(self.ages, assumed)[0]
         if form is None:

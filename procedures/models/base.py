@@ -52,7 +52,8 @@ class AssessmentModel(ABC):
             raise UnusableDataError("there is no catch above 0, so nothing gives the stock a scale")
         if math.isnan(self.catch[0]) and not self.fits_early_catch:
             raise UnusableDataError(
-                f"the catch of {data.years[0]} is missing, and only bsp estimates early catches; fill them in, or drop the index before them"
+                f"the catch of {data.years[0]} is missing, and only bsp estimates early catches; "
+                "fill them in, or drop the index before them"
             )
         if not data.index_names:
             raise UnusableDataError("the data hold no index of abundance; add one")
@@ -61,7 +62,8 @@ class AssessmentModel(ABC):
             and (data.indices > 0).sum(axis=1).max() < 3
         ):
             raise UnusableDataError(
-                f"index {' and '.join(map(repr, data.index_names))}: fewer than 3 values, which show no trend"
+                f"index {' and '.join(map(repr, data.index_names))}: "
+                "fewer than 3 values, which show no trend"
             )
 
     def add(
@@ -84,7 +86,8 @@ class AssessmentModel(ABC):
             given = self.given.get(name.partition(".")[0])
         prior = default if given is None else given
         if isinstance(prior, Distribution):
-            prior, start = prior.law, prior.law.median
+            prior = prior.law
+            start = prior.median
             low, high = _bounds(prior, low, high, is_log)
         if isinstance(prior, Law):
             parameter = Parameter(
@@ -131,7 +134,8 @@ class AssessmentModel(ABC):
             ):
                 names = [parameter.name for parameter in self.parameters]
                 raise InputError(
-                    f"parameters: {name!r} has no part in this model with these data and options. {suggestion(name, names)}"
+                    f"parameters: {name!r} has no part in this model with these data and options. "
+                    f"{suggestion(name, names)}"
                 )
 
     def column(self, values: Matrix, name: str) -> Vector:
@@ -170,14 +174,16 @@ class AssessmentModel(ABC):
 
     @abstractmethod
     def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
-        """The stock through the years of data, with room for more. No `noise` is no process error."""
+        """The stock through the years of data, with room for more.
+        No `noise` is no process error."""
 
     @abstractmethod
     def index_sds(self, values: Matrix) -> Matrix:
         """By draw and index; ESTIMATE where it is the residuals' own."""
 
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix] | None:
-        """The fitted catches and their SDs by draw and series; None if catches are taken as exact."""
+        """The fitted catches and their SDs by draw and series;
+        None if catches are taken as exact."""
         return None
 
     def limits_met(self, values: Matrix, population: Population) -> tuple[str, ...]:
@@ -264,7 +270,8 @@ def _noisy(series: Series, expected: Expected, into: Matrix, random: np.random.G
 
 
 def _bounds(prior: Law, low: float, high: float, is_log: bool) -> tuple[float, float]:
-    """The prior's own ends. Where it has none, the default bounds, widened on a log scale to hold it."""
+    """The prior's own ends. Where it has none, the default bounds, widened on a log
+    scale to hold it."""
     if is_log:
         low, high = (
             min(low, float(prior.from_normal(-5.0))),
@@ -276,7 +283,8 @@ def _bounds(prior: Law, low: float, high: float, is_log: bool) -> tuple[float, f
     low, high = prior.low if has_low else low, prior.high if math.isfinite(prior.high) else high
     if low >= high:
         raise InputError(
-            f"parameters: the prior ({prior}) lies outside the parameter's range; give it min and max"
+            f"parameters: the prior ({prior}) lies outside the parameter's range; "
+            "give it min and max"
         )
     margin = 1e-5 * (high - low) if prior.family == BETA else 0.0
     return low + margin, high - margin

@@ -13,7 +13,8 @@ ASSUMED, LOGISTIC, DOME, COEFFICIENTS = range(4)
 class Curves(NamedTuple):
     form: IntVector
     first: IntVector
-    """Where each curve's parameters start: a50, scale, a50_down, scale_down; or a log at each age."""
+    """Where each curve's parameters start: a50, scale, a50_down, scale_down;
+    or a log at each age."""
     assumed: Matrix
     """By curve and age."""
 

@@ -29,8 +29,8 @@ class Series(NamedTuple):
 def series_of(values: Matrix, sd: Matrix | None = None, autocorrelation: Any = 0.0) -> Series:
     """From positive values by series and year. Stated errors weight the years within a series."""
     stated = values[:, :0] if sd is None else sd
-    arrays = (np.ascontiguousarray(array, float) for array in (values, stated))
-    return Series(*_pack(*arrays, np.full(len(values), autocorrelation, float)))
+    values, stated = np.ascontiguousarray(values, float), np.ascontiguousarray(stated, float)
+    return Series(*_pack(values, stated, np.full(len(values), autocorrelation, float)))
 
 
 def process_series(present: Any, autocorrelation: Any) -> Series:

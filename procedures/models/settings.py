@@ -27,7 +27,7 @@ def _flattened(table: Any) -> Any:
     """TOML reads `q.survey = 1` as a table within a table."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: Table = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and not {"dist", "median", "mean", "sd", "min"} & set(value):
             flat |= {f"{key}.{name}": own for name, own in value.items()}
@@ -52,7 +52,8 @@ class AssessmentSettings(Spec):
     warmup: int | None = Field(None, ge=20, le=100_000)
     """For each chain. By default 500, or 200 in the loop."""
     target_accept: float | None = Field(None, gt=0.5, lt=1)
-    """NUTS's acceptance rate. By default 0.85, or 0.8 in the loop; raised if transitions diverge."""
+    """NUTS's acceptance rate. By default 0.85, or 0.8 in the loop;
+    raised if transitions diverge."""
     projection_sd: float | None = Field(None, ge=0)
     """Log-scale SD of yearly process error in projections. By default the model's own."""
 

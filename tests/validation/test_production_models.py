@@ -12,9 +12,15 @@ from procedures.inference.target import POSTERIOR_MODE
 from tests.stocks import settings_of, simulated_data
 
 REAL_SERIES = [
-    "south_atlantic_albacore", "atlantic_bigeye", "north_atlantic_swordfish", "atlantic_white_marlin",
-    "north_pacific_striped_marlin", "swio_swordfish", "swpo_striped_marlin", "pacific_hake",
-]  # fmt: skip
+    "south_atlantic_albacore",
+    "atlantic_bigeye",
+    "north_atlantic_swordfish",
+    "atlantic_white_marlin",
+    "north_pacific_striped_marlin",
+    "swio_swordfish",
+    "swpo_striped_marlin",
+    "pacific_hake",
+]
 
 
 def accepted_fit(reference_data, model, series, config, **options):

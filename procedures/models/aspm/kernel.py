@@ -169,7 +169,8 @@ def _run_forward(
 def _unweigh(
     exposure: Vector, terms: Vector, factor: float, by_exposure: Vector, by_log_curve: Vector
 ) -> float:
-    """The adjoint of `_weighed`, times `factor`. Returns the derivative by the log of `plus_factor`."""
+    """The adjoint of `_weighed`, times `factor`.
+    Returns the derivative by the log of `plus_factor`."""
     for a in range(terms.size):
         by_exposure[a] += factor * terms[a]
         by_log_curve[a] += factor * terms[a] * exposure[a]

@@ -46,7 +46,8 @@ class Aspm(AgeStructuredSettings):
     errors: AspmErrors = Field(default_factory=AspmErrors)
     """Process and observation errors."""
     seasons: dict[str, tuple[Month, Month]] = {}
-    """By fleet or index, its [first, last] months, which may span the new year. By default all year."""
+    """By fleet or index, its [first, last] months, which may span the new year.
+    By default all year."""
     plus_age: int | None = Field(None, ge=2, le=MAX_AGE)
     """By default the biology's maximum age."""
     plus_group_growth: bool = True
@@ -84,7 +85,8 @@ class AspmModel(AgeStructuredModel):
         self.check_all_used()
 
     def _set_curves(self) -> None:
-        """Fleets and indices share the stock's curve, unless they have their own or its parameters."""
+        """Fleets and indices share the stock's curve, unless they have their own or its
+        parameters."""
         shared = self.assumed_curve("fishery", False)
         numbers: dict[str, int] = {}
 
@@ -111,7 +113,8 @@ class AspmModel(AgeStructuredModel):
         data = self.data
         for name in given.keys() - {*data.fleet_names, *data.index_names}:
             raise InputError(
-                f"seasons: no series is named {name!r}. {suggestion(name, {*data.fleet_names, *data.index_names})}"
+                f"seasons: no series is named {name!r}. "
+                f"{suggestion(name, {*data.fleet_names, *data.index_names})}"
             )
         fleets = [given.get(name, (1, MONTHS)) for name in data.fleet_names]
         surveys: list[tuple[int, int]] = []

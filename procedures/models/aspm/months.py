@@ -11,7 +11,8 @@ MONTHS = 12
 
 
 class Seasons(NamedTuple):
-    """A turn is a place in each month's order: first the surveys, which take nothing, then the fleets."""
+    """A turn is a place in each month's order:
+    first the surveys, which take nothing, then the fleets."""
 
     open: IntMatrix
     """By month and turn."""
@@ -47,7 +48,8 @@ def fish_months(
 ) -> None:
     """Run `numbers` to the year's end. `taken` is the share that a turn removes in one month.
 
-    `exposure` receives, by turn and age, the numbers present just before it, summed over its months.
+    `exposure` receives, by turn and age, the numbers present just before it, summed
+    over its months.
     """
     for turn in range(seasons.share.size):
         fill(exposure[turn, : numbers.size], 0.0)

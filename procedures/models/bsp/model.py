@@ -69,7 +69,8 @@ class BspModel(ProductionModel):
             ):
                 if not (sds[values > 0] > 0).all():
                     raise UnusableDataError(
-                        f'index {name!r} lacks a cv in some years; add them, or use weighting = "equal"'
+                        f"index {name!r} lacks a cv in some years; "
+                        'add them, or use weighting = "equal"'
                     )
             self.index_sd = np.maximum(self.stated_sds(data.indices, data.index_sd), 1e-9)
         if "shape" in self.given:
@@ -107,7 +108,7 @@ class BspModel(ProductionModel):
             population.record.ssb[0, : self.years] / k,
             population.record.f[0, : self.years],
         )
-        limits = (
+        limits: tuple[str, ...] = (
             ("instability",) if kernel.instability(depletion, r) > kernel.STEEP_INSTABILITY else ()
         )
         if (

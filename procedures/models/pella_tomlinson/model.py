@@ -44,7 +44,8 @@ class PellaTomlinson(ProductionSettings):
     errors: PellaTomlinsonErrors = Field(default_factory=PellaTomlinsonErrors)
     """Process and observation errors."""
     joint_mode: bool = False
-    """Take the paper's joint mode, whose sigma is too small, rather than allow for the deviations."""
+    """Take the paper's joint mode, whose sigma is too small, rather than allow for the
+    deviations."""
 
     title = "State-space Pella-Tomlinson model"
     ranges = dict.fromkeys(

@@ -31,7 +31,8 @@ class Samples(NamedTuple):
 def binned(
     compositions: Sequence[AgeComposition], sources: Sequence[int], oldest: int, least: float
 ) -> Samples:
-    """Ages beyond the model's join its plus group, and the model's beyond the data join their last."""
+    """Ages beyond the model's join its plus group, and the model's beyond the data join
+    their last."""
     parts, first_sample, bins = [], [0], 0
     for composition in compositions:
         classes = np.clip(composition.ages, 1, oldest) - 1
@@ -61,7 +62,8 @@ def binned(
 def _bin(
     proportions: Matrix, classes: IntVector, oldest: int, least: float
 ) -> tuple[IntVector, IntVector, IntVector, IntVector, Vector]:
-    """An age with no more than `least` of a sample joins the next; what is left joins the last bin."""
+    """An age with no more than `least` of a sample joins the next;
+    what is left joins the last bin."""
     year, first_bin = np.empty(len(proportions), np.int64), np.empty(len(proportions), np.int64)
     youngest, end = np.empty(proportions.size, np.int64), np.empty(proportions.size, np.int64)
     observed = np.empty(proportions.size)

@@ -43,6 +43,7 @@ class Data(NamedTuple):
     samples: Samples
     size_per_recruit: float
     starts_unfished: bool
+    bias_correction: float
     curvature_sd: float
     dome_sd: float
     recruits: int
@@ -197,20 +198,27 @@ def _recruitment_density(
     """The density, and its derivatives by the log of the initial level and of SSB0."""
     sd, life = values[SIGMA_RECRUITMENT], data.life
     recruits, by_recruits = values[data.recruits :], gradient[data.recruits :]
-    squares, by_log_ssb0 = (recruits[0] - log_level) ** 2, 0.0
-    by_level = (recruits[0] - log_level) / sd**2
+    shift = 0.5 * data.bias_correction * sd**2
+    # Deviations from mean recruitment need no correction, since that mean is of the logs.
+    first_shift = shift if data.starts_unfished else 0.0
+    first = recruits[0] - log_level + first_shift
+    squares, by_log_ssb0, by_level, by_shift = first**2, 0.0, first / sd**2, -first * first_shift
     by_recruits[0] -= by_level
     for a in range(life.fecundity.size - 1):
-        squares += values[data.initial + a] ** 2
-        gradient[data.initial + a] -= values[data.initial + a] / sd**2
+        residual = values[data.initial + a] + first_shift
+        squares += residual**2
+        gradient[data.initial + a] -= residual / sd**2
+        by_shift -= residual * first_shift
     for t in range(1, data.years):
         numbers, by_numbers = state.numbers[t - 1], state.by_log_numbers[t - 1]
         ssb = dot(life.fecundity, numbers)
         expected, by_ssb, by_steepness = recruitment_slopes(
             ssb / (values[R0] * spawning), values[STEEPNESS_AT], life.ricker
         )
-        squares += (recruits[t] - expected) ** 2
-        pull = (recruits[t] - expected) / sd**2
+        residual = recruits[t] - expected + shift
+        squares += residual**2
+        by_shift -= residual * shift
+        pull = residual / sd**2
         by_recruits[t] -= pull
         gradient[STEEPNESS_AT] += pull * by_steepness
         by_log_ssb0 -= pull * by_ssb
@@ -218,7 +226,7 @@ def _recruitment_density(
         for a in range(numbers.size):
             by_numbers[a] += factor * life.fecundity[a] * numbers[a]
     count = data.years + life.fecundity.size - 1
-    gradient[SIGMA_RECRUITMENT] = squares / sd**3 - count / sd
+    gradient[SIGMA_RECRUITMENT] = (squares + 2.0 * by_shift) / sd**3 - count / sd
     return -0.5 * squares / sd**2 - count * math.log(sd), by_level, by_log_ssb0
 
 

@@ -41,6 +41,9 @@ class Scam(AgeStructuredSettings):
     initial_state: Literal["unfished", "mean_recruitment"] | None = None
     """What the first year's ages deviate from: R0, or mean recruitment as in the paper. By default
     `unfished` if the first catch is under a fifth of the largest."""
+    bias_correction: float = Field(0.0, ge=0, le=1)
+    """0 makes the stock-recruit curve the median of recruitment, as in the paper;
+    1 makes it the mean."""
 
     title = "Statistical catch-age model"
     ranges = RANGES | dict.fromkeys(("sigma_recruitment", "sigma_catch", "sigma_index"))
@@ -107,7 +110,8 @@ class ScamModel(AgeStructuredModel):
         for composition in data.compositions:
             if composition.name not in names:
                 raise UnusableDataError(
-                    f"the ages named {composition.name!r} belong to no fleet or index. {suggestion(composition.name, names)}"
+                    f"the ages named {composition.name!r} belong to no fleet or index. "
+                    f"{suggestion(composition.name, names)}"
                 )
             sources.append(
                 data.index_names.index(composition.name)
@@ -143,7 +147,8 @@ class ScamModel(AgeStructuredModel):
             )
             fishery = (data.catch_by_fleet.sum(axis=1) @ at_age).tolist()
             self.notes.append(
-                "The fleets are fitted as one, whose assumed selectivity is their catch-weighted mean."
+                "The fleets are fitted as one, whose assumed selectivity is their catch-weighted "
+                "mean."
             )
         estimated = FISHERY in aged if choice is None else choice != "assumed"
         self.fleet_curve = np.array(
@@ -174,6 +179,7 @@ class ScamModel(AgeStructuredModel):
             self.samples,
             self.size_per_recruit,
             self.starts_unfished,
+            self.settings.bias_correction,
             self.settings.curvature_sd,
             self.settings.dome_sd,
             self.recruits,
@@ -253,7 +259,8 @@ class ScamModel(AgeStructuredModel):
         return expected
 
     def simulate(self, values: Vector, random: np.random.Generator) -> Observations:
-        """Ages get logistic-normal errors with the variance that the draw leaves in the real ones."""
+        """Ages get logistic-normal errors with the variance that the draw leaves in the
+        real ones."""
         population, samples, compositions = self.population(values[None]), self.samples, []
         for s, (composition, expected) in enumerate(
             zip(self.compositions, self.expected_ages(population), strict=True)

@@ -30,7 +30,10 @@ def command(capsys, monkeypatch, tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, mse.cli.main; sys.exit(bool({'numpy', 'pydantic', 'pandas'} & set(sys.modules)))"
+    script = (
+        "import sys, mse.cli.main; sys.exit(bool({'numpy', 'pydantic', 'pandas'} & "
+        "set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 

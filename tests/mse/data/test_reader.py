@@ -45,7 +45,8 @@ VARIANTS = {
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace("13400,", "13400,NA").replace(",", "   "),
     "decimal commas": SEMICOLONS,
-    "quoted decimal commas": 'Year,Catch,CPUE\n2001,"1200,5","1,25"\n2002,13400,\n2003,0,"0,75"\n2004,900,"0,5"\n',
+    "quoted decimal commas": 'Year,Catch,CPUE\n2001,"1200,5","1,25"\n2002,13400,\n2003,0,"0,75"\n'
+    '2004,900,"0,5"\n',
     "stated separator": "sep=;\n" + SEMICOLONS,
     "thousands commas": CLEAN.replace("1200.5", '"1,200.5"').replace("13400", '"13,400"'),
     "thousands points": SEMICOLONS.replace("1200", "1.200").replace("13400", "13.400"),
@@ -55,13 +56,18 @@ VARIANTS = {
     + CLEAN
     + "Total,15500.5,\nSource: our surveys\n",
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,\n\n"),
-    "rows in any order": "CPUE,Year,Catch\n0.5,2004,900\n1.25,2001,1200.5\n0.75,2003,0\n,2002,13400\n",
+    "rows in any order": "CPUE,Year,Catch\n0.5,2004,900\n1.25,2001,1200.5\n0.75,2003,0\n"
+    ",2002,13400\n",
     "NA": CLEAN.replace("13400,", "13400,NA"),
     "negative code": CLEAN.replace("13400,", "13400,-999"),
     "zero index": CLEAN.replace("13400,", "13400,0"),
-    "R's row names": '"","Year","Catch","CPUE"\n"1",2001,1200.5,1.25\n"2",2002,1.34e4,NA\n"3",2003,0,0.75\n"4",2004.0,900,.5',
+    "R's row names": '"","Year","Catch","CPUE"\n"1",2001,1200.5,1.25\n"2",2002,1.34e4,NA\n'
+    '"3",2003,0,0.75\n'
+    '"4",2004.0,900,.5',
     "years across": "Year,2001,2002,2003,2004\nCatch,1200.5,13400,0,900\nCPUE,1.25,,0.75,0.5\n",
-    "long": "year,series,type,value\n2004,cpue,index,0.5\n2001,catch,catch,1200.5\n2002,catch,Catch,13400\n2003,catch,catch,0\n2004,Catch,catch,900\n2001,cpue,index,1.25\n2003,CPUE,index,0.75\n",
+    "long": "year,series,type,value\n2004,cpue,index,0.5\n2001,catch,catch,1200.5\n"
+    "2002,catch,Catch,13400\n2003,catch,catch,0\n2004,Catch,catch,900\n2001,cpue,index,1.25\n"
+    "2003,CPUE,index,0.75\n",
     "xlsx": workbook([["Read me"]], [["A title"], [], *CELLS]),
     "xlsx with text numbers": workbook([[str(cell or 0) for cell in row] for row in CELLS]),
 }
@@ -143,7 +149,8 @@ def test_sizes_past_the_limits_are_refused(read):
 
 def test_units_errors_tacs_and_totals_in_a_wide_file(read):
     data = read(
-        "Year,Catch LL (numbers),Catch PS (numbers),Total catch,Survey (kg),Survey CV,CPUE,CPUE se,TAC\n2001,1,,1,5,0.5,2,0.1,\n2002,2,3,5,6,0.5,3,0.2,7\n2003,,,,,,,,8\n"
+        "Year,Catch LL (numbers),Catch PS (numbers),Total catch,Survey (kg),Survey CV,CPUE,CPUE "
+        "se,TAC\n2001,1,,1,5,0.5,2,0.1,\n2002,2,3,5,6,0.5,3,0.2,7\n2003,,,,,,,,8\n"
     )
     assert (data.fleet_names, data.unit, data.catch_in_numbers) == (
         ("Catch LL", "Catch PS"),

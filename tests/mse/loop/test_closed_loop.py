@@ -104,7 +104,10 @@ def test_a_users_estimator_has_its_status_recorded(with_rule, body, status):
 
 
 def test_a_procedure_cannot_alter_the_record_or_ask_for_the_truth(with_rule):
-    vandal = "def rule(data):\n    last = data.catch[-3]\n    data.catch_by_fleet[:] = data.indices[:] = 0\n    return last"
+    vandal = (
+        "def rule(data):\n    last = data.catch[-3]\n "
+        "   data.catch_by_fleet[:] = data.indices[:] = 0\n    return last"
+    )
     assert (with_rule(vandal)["tac"] > 0).all()
     with pytest.raises(mse.InputError, match="truth"):
         with_rule("def rule(truth): return 1")

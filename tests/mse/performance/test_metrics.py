@@ -87,7 +87,8 @@ def test_differences_are_paired(results):
     catch = results.projection.catch.mean("year")
     paired = (catch[:2, 0] - catch[:2, 2]).T.values @ [0.75, 0.25]
     row = results.differences.query(
-        "period == 'all' and metric == 'mean_catch' and procedure == 'catch_1' and minus == 'catch_40'"
+        "period == 'all' and metric == 'mean_catch' and procedure == 'catch_1' and minus == "
+        "'catch_40'"
     ).iloc[0]
     assert (row.difference, row.mc_error) == pytest.approx(
         (paired.mean(), paired.std(ddof=1) / np.sqrt(30))

@@ -113,7 +113,8 @@ def test_a_browser_opens_them_without_errors_requests_or_overflow(folder, other_
         for name in ("run", "fit", "projection"):
             page.goto((folder / name / "report.html").as_uri())
             assert page.evaluate(
-                "document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)"
+                "document.images.length > 0 && [...document.images].every(image => "
+                "image.naturalWidth > 0)"
             )
             assert page.evaluate("document.documentElement.scrollWidth") <= 380
         browser.close()

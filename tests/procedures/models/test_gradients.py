@@ -75,6 +75,14 @@ OPTIONS = {
         {"selectivity": "assumed", "parameters": Q | LIFE, "initial_state": "mean_recruitment"},
         {"selectivity": "dome", "biology": RICKER, "parameters": LIFE, "min_proportion": 0},
         {"selectivity": "coefficients"},
+        *(
+            {
+                "bias_correction": 0.8,
+                "initial_state": state,
+                "parameters": {"sigma_recruitment": lognormal(0.5)},
+            }
+            for state in ("unfished", "mean_recruitment")
+        ),
         {"biology": {"max_age": 7, "indices": {"survey": {"timing": 0.6}}}},
         {
             "parameters": {
