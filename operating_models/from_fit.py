@@ -1,11 +1,12 @@
 """An operating model whose replicates are the draws of a stored assessment."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mse.arrays import IntVector, Matrix
-from mse.data.observations import Observations, total_catch_sd
+from mse.data.observations import AgeComposition, Observations, total_catch_sd
 from mse.distributions import distributions_in, realise
 from mse.errors import InputError
 from mse.loop.calendar import Calendar
@@ -22,18 +23,30 @@ from operating_models.replicates import Replicates
 from operating_models.settings import FromFitSettings
 
 
+def _pooled_ages(data: Observations, aged: list[AgeComposition]) -> AgeComposition:
+    """The fleets' samples as one, weighted by their catches, over the ages that they share."""
+    ages = np.arange(max(c.ages[0] for c in aged), min(c.ages[-1] for c in aged) + 1)
+    catches = dict(zip(data.fleet_names, data.catch_by_fleet, strict=True))
+    pooled = sum(
+        catches.get(c.name, data.catch)[:, None]
+        * (np.nan_to_num(c.proportions) @ (np.minimum(c.ages, ages[-1])[:, None] == ages))
+        for c in aged
+    )
+    totals = np.sum(pooled, axis=1, keepdims=True)
+    proportions = np.divide(pooled, totals, out=np.full_like(pooled, np.nan), where=totals > 0)
+    sizes = np.nansum([c.sample_size for c in aged], axis=0)
+    return AgeComposition("fishery", ages, proportions, np.where(sizes > 0, sizes, np.nan))
+
+
 def _as_one_fleet(data: Observations) -> Observations:
+    surveyed = [c for c in data.compositions if c.name in data.index_names]
+    fished = [c for c in data.compositions if c.name not in data.index_names]
     return replace(
         data,
         fleet_names=("catch",),
         catch_by_fleet=data.catch[None],
         catch_sd=total_catch_sd(data)[None],
-        compositions=tuple(
-            replace(c, name="fishery")
-            if c.name in data.fleet_names and c.name not in data.index_names
-            else c
-            for c in data.compositions
-        ),
+        compositions=(*surveyed, *([_pooled_ages(data, fished)] if fished else [])),
     )
 
 
@@ -125,9 +138,8 @@ class FromFit:
         values = self.values[
             [stream(seed, r, "draw of the fit").integers(len(self.values)) for r in replicates]
         ]
-        population = self.model.population(
-            values, future, lambda process: standard_normals(seed, replicates, process, future + 1)
-        )
+        noise = partial(standard_normals, seed, replicates, size=future + 1)
+        population = self.model.population(values, future, noise)
         columns = self._uncertain_keys(seed, replicates)
         settings = realise(self.settings, columns)
         apply_changes(
@@ -142,6 +154,7 @@ class FromFit:
             seed=seed,
             replicates=replicates,
             errors_from_residuals=True,
+            catchability_drift=self.model.catchability_drift(values, population.years, noise),
         )
         draws = [self.model.column(values, name) for name in self.free] + [
             column[:, 0] for column in columns.values()

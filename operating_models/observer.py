@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
+from mse.arrays import Cube, IntVector, Matrix, Vector
 from mse.data.observations import AgeComposition, Observations
 from mse.distributions import log_sd
 from mse.loop.calendar import Calendar
@@ -32,8 +32,11 @@ class Observer:
         seed: int,
         replicates: IntVector,
         errors_from_residuals: bool,
+        catchability_drift: Cube | None = None,
     ) -> None:
+        """`catchability_drift` is a fit's, by replicate, year and each of its indices."""
         self.settings, self.gears, self.population = settings, gears, population
+        self._drift = catchability_drift
         self.seed, self.replicates = seed, replicates
         self.years = np.arange(gears.years[0], calendar.last_year + 1)
         self.past = len(gears.years)
@@ -44,9 +47,9 @@ class Observer:
         self._stated_index_sd = np.full(shape[1:], np.nan)
         self._first_years: list[int] = []
         self._set_catch_errors(central, calendar)
-        abundance = population.abundance(0, self.past)
+        abundance = self._abundance(0, self.past)
         for position, name in enumerate(gears.indices):
-            own = abundance[:, :, min(position, abundance.shape[2] - 1)]
+            own = abundance[:, :, position]
             self._set_index_errors(position, name, own, central, calendar, errors_from_residuals)
         self._ages = {
             s.name: np.full((len(replicates), len(self.years), s.oldest_age), np.nan)
@@ -54,6 +57,13 @@ class Observer:
         }
         self.observe(0, self.past)
         self._put_real_data_in_the_past()
+
+    def _abundance(self, first: int, end: int) -> Cube:
+        """By replicate, year and index. A production model has one for all indices."""
+        abundance = self.population.abundance(first, end) * np.ones(len(self.gears.indices))
+        if self._drift is not None:
+            abundance[:, :, : self._drift.shape[2]] *= self._drift[:, first:end]
+        return abundance
 
     def _normals(self, process: str) -> Matrix:
         """By year. The past has a stream of its own, so its length cannot shift the future."""
@@ -131,12 +141,11 @@ class Observer:
         span = slice(first, end)
         catch = self.population.record.catch[:, span].transpose(0, 2, 1)
         self.catch[:, :, span] = catch * self._catch_factor[:, :, span]
-        abundance = self.population.abundance(first, end)
+        abundance = self._abundance(first, end)
         for position, name in enumerate(self.gears.indices):
-            own = abundance[:, :, min(position, abundance.shape[2] - 1)]
             index = self.settings.index_named(name)
             signal = index_errors.log_signal(
-                index, own, self.years[span], self._first_years[position]
+                index, abundance[:, :, position], self.years[span], self._first_years[position]
             )
             self.expected[:, position, span] = np.exp(
                 signal + self._log_catchability[:, [position]]

@@ -100,14 +100,11 @@ class _ReferenceSet:
             for trial in self.trials
         )
         scores, means = dict(self.pool.results(calls)), [Mean() for _ in self.keys]
-        for start in range(0, len(scores), len(self.weights)):
+        weights = list(self.weights.values())
+        for start in range(0, len(scores), len(weights)):
             for i, mean in enumerate(means):
-                mean.add(
-                    sum(
-                        weight * scores[start + m][i]
-                        for m, weight in enumerate(self.weights.values())
-                    )
-                )
+                weighted = [weight * scores[start + m][i] for m, weight in enumerate(weights)]
+                mean.add(np.sum(weighted, axis=0))
         return Score(*[float(part) for mean in means for part in settled(mean, 0)][:5])
 
 

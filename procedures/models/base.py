@@ -194,19 +194,15 @@ class AssessmentModel(ABC):
         """Parameters that follow from the others."""
         return {}
 
-    def index_abundance(self, values: Matrix, population: Population, end: int) -> Cube:
-        """What each index is proportional to, by draw, year and index."""
-        return np.broadcast_to(
-            population.abundance(0, end), (len(values), end, len(self.q_positions))
-        )
+    def catchability_drift(self, values: Matrix, years: int, noise: Noise | None = None) -> Cube:
+        """The factor on each index's catchability, by draw, year and index."""
+        return np.ones((len(values), years, len(self.q_positions)))
 
     def expected_indices(
         self, values: Matrix, population: Population, end: int | None = None
     ) -> Expected:
-        abundance, series = (
-            self.index_abundance(values, population, end or self.years),
-            self.indices,
-        )
+        end, series = end or self.years, self.indices
+        abundance = population.abundance(0, end) * self.catchability_drift(values, end)
         owner = np.repeat(np.arange(len(self.q_positions)), np.diff(series.start))
         levels = np.where(
             self.q_positions >= 0, np.log(np.abs(values[:, self.q_positions]) + 1e-300), ESTIMATE

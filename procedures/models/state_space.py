@@ -216,10 +216,9 @@ class StateSpace:
                 deviations[:, year] += rho * deviations[:, year - 1]
         return np.exp(deviations)
 
-    def with_drift(self, values: Matrix, abundance: Cube) -> Cube:
-        drift = self._fleets.drift
+    def drift(self, values: Matrix, years: int, noise: Noise | None) -> Cube:
         each = [
-            self.factors(values, drift, s, abundance.shape[1], None, "")
-            for s in range(len(drift.multiple))
+            self.factors(values, self._fleets.drift, s, years, noise, f"catchability of {name}")
+            for s, name in enumerate(self.model.data.index_names)
         ]
-        return abundance * np.stack(each, axis=2)
+        return np.stack(each, axis=2)

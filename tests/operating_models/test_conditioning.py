@@ -177,3 +177,31 @@ def test_a_fit_as_operating_model_repeats_its_projection(model, observed, tmp_pa
         np.abs(loop.probability.values - projected.probability.values) <= 4 * error + 1e-3
     ).all()
     assert np.ptp(projected.probability.values) > 0.3
+
+
+def from_fit(folder, model, data, config, **keys):
+    fit = mse.fit(model, data, config=config, out=folder / "fit", report=False)
+    table = study(replicates=50)
+    table["operating_models"] = {"base": {"fit": "fit", **keys}}
+    return fit, trial(table, folder)[1].replicates
+
+
+def test_a_fitted_drift_in_catchability_is_not_taken_for_index_error(tmp_path):
+    data = simulated_data({"index": {"cv": 0.05}, "recruitment": {"sigma": 0}})[0]
+    data.indices[:, 15:] *= np.linspace(1, 6, 15)
+    known = {"parameters": {"r0": 25_000.0}, "errors": {"catchability": {"size": 2}}}
+    fit, replicates = from_fit(tmp_path, "aspm", data, {"biology": BIOLOGY, **known})
+    expected = np.median(replicates.history()["expected_index"], axis=0).ravel()
+    np.testing.assert_allclose(expected, fit.groups["fitted"].index_expected[0, 0], rtol=0.05)
+
+
+def test_the_ages_of_fleets_fitted_as_one_are_pooled_by_catch(tmp_path):
+    aged = {"ages": {"sample_size": "exact"}}
+    young = {"share": 3, "selectivity": {"a50": 1.5, "scale": 0.5}}
+    fleets = {"fleets": {"a": aged | young, "b": aged | {"share": 1}}}
+    data = simulated_data(fleets)[0]
+    _, replicates = from_fit(tmp_path, "scam", data, {"biology": BIOLOGY})
+    (pooled,) = replicates.observations(0, 2020).compositions
+    by_fleet = np.array([one.proportions for one in data.compositions])
+    shares = data.catch_by_fleet / data.catch
+    np.testing.assert_allclose(pooled.proportions, (shares[:, :, None] * by_fleet).sum(axis=0))

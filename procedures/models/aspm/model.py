@@ -191,9 +191,7 @@ class AspmModel(AgeStructuredModel):
             factors = self.space.factors(
                 values, self.processes, kernel.MORTALITY_ERROR, years, noise, "natural mortality"
             )
-            population.stock = population.stock._replace(
-                natural_mortality=population.stock.natural_mortality * factors[:, :, None]
-            )
+            population.add_mortality_errors(factors)
         population.stock.numbers[:, 0, 0] *= population.multiplier[:, 0]
         population.count_spawners(0)
         population.advance(0, fishing, True, NO_CAP)
@@ -205,5 +203,5 @@ class AspmModel(AgeStructuredModel):
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
         return self.space.catch_errors(values)
 
-    def index_abundance(self, values: Matrix, population: Population, end: int) -> Cube:
-        return self.space.with_drift(values, population.abundance(0, end))
+    def catchability_drift(self, values: Matrix, years: int, noise: Noise | None = None) -> Cube:
+        return self.space.drift(values, years, noise)

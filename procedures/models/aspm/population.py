@@ -277,7 +277,14 @@ class PulsePopulation(AgeStructuredPopulation):
     def __init__(self, seasons: Seasons, growth: PlusGrowth, **arguments: Any) -> None:
         excess_age = np.zeros((len(arguments["r0"]), arguments["years"] + 1))
         self.pulses = Pulses(seasons, growth, not arguments["catch_in_numbers"], excess_age)
+        self._mortality_errors: Cube | None = None
         super().__init__(**arguments)
+
+    def add_mortality_errors(self, factors: Matrix) -> None:
+        """By replicate and year. They move the stock, and not its equilibria."""
+        self._mortality_errors = factors[:, :, None]
+        mortality = self.stock.natural_mortality * self._mortality_errors
+        self.stock = self.stock._replace(natural_mortality=mortality)
 
     def start_unfished(self) -> None:
         super().start_unfished()
@@ -308,4 +315,8 @@ class PulsePopulation(AgeStructuredPopulation):
     def equilibrium(
         self, year: int, f: Matrix, productivity: float = 1.0
     ) -> tuple[Cube, Matrix, Matrix]:
-        return _equilibrium(self.stock, self.pulses, year, self.pattern, productivity, f)
+        stock = self.stock
+        if self._mortality_errors is not None:
+            mortality = stock.natural_mortality / self._mortality_errors
+            stock = stock._replace(natural_mortality=mortality)
+        return _equilibrium(stock, self.pulses, year, self.pattern, productivity, f)

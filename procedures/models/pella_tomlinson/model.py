@@ -128,5 +128,5 @@ class PellaTomlinsonModel(ProductionModel):
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
         return self.space.catch_errors(values)
 
-    def index_abundance(self, values: Matrix, population: Population, end: int) -> Cube:
-        return self.space.with_drift(values, population.abundance(0, end))
+    def catchability_drift(self, values: Matrix, years: int, noise: Noise | None = None) -> Cube:
+        return self.space.drift(values, years, noise)

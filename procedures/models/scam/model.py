@@ -214,7 +214,8 @@ class ScamModel(AgeStructuredModel):
                 if self.projection_sd is None
                 else np.full(len(values), self.projection_sd)
             )
-            last = np.log(population.multiplier[:, self.years - 1])
+            shift = 0.5 * self.settings.bias_correction * values[:, kernel.SIGMA_RECRUITMENT] ** 2
+            last = np.log(population.multiplier[:, self.years - 1]) + shift
             deviations = ar1(
                 noise("recruitment"), sd, self.biology.recruitment.autocorrelation, last
             )
@@ -245,13 +246,17 @@ class ScamModel(AgeStructuredModel):
         )
 
     def expected_ages(self, population: AgeStructuredPopulation) -> list[Cube]:
-        """Proportions by draw, year and each composition's own ages."""
+        """Proportions by draw, year and each composition's own ages.
+
+        Ages that the model holds as one class share it as they do in the data.
+        """
         expected = []
         for s, composition in enumerate(self.compositions):
-            at_age, ages = self._sampled(population, s), composition.ages
-            classes = np.arange(1, self.oldest + 1)
-            belongs = np.minimum(classes, ages[-1])[:, None] == ages
-            pooled = at_age @ belongs
+            classes = np.clip(composition.ages, 1, self.oldest)
+            belongs = np.minimum(np.arange(1, self.oldest + 1), classes[-1])[:, None] == classes
+            seen = np.nansum(composition.proportions, axis=0) + 1e-12
+            shares = seen / np.bincount(classes, seen)[classes]
+            pooled = self._sampled(population, s) @ (belongs * shares)
             totals = pooled.sum(axis=2, keepdims=True)
             expected.append(
                 np.divide(pooled, totals, out=np.full_like(pooled, np.nan), where=totals > 0)

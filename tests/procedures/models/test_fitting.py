@@ -155,3 +155,18 @@ def test_mase_is_1_for_the_naive_forecast_across_gaps():
 def test_the_runs_test_counts_orders_exactly():
     assert runs_test(np.array([1.0, 1, 1, -1, -1, -1])) == pytest.approx(2 / 20)
     assert runs_test(np.array([1.0, -1, 1, np.nan, -1, 1, -1])) == pytest.approx(1)
+
+
+def test_ages_past_scams_plus_group_are_expected_as_they_are_fitted(data):
+    fitted = fit("scam", data, {"biology": BIOLOGY | {"max_age": 6}}).groups["fitted"].ages_0.values
+    observed = data.compositions[0].proportions
+    assert (fitted[:, 6:] > 0).all()
+    np.testing.assert_allclose(fitted.sum(axis=1), 1)
+    np.testing.assert_allclose(fitted.mean(axis=0), observed.mean(axis=0), atol=0.03)
+
+
+def test_errors_in_m_do_not_move_the_aspms_equilibria(data):
+    settings = settings_of("aspm", {"errors": {"natural_mortality": {"size": 3}}})
+    population = assess(settings, data, None).outlook.population
+    assert np.ptp(population.stock.natural_mortality) > 0.01
+    assert population.reference_points(20).msy == pytest.approx(population.reference.msy)
