@@ -19,7 +19,8 @@ from procedures.outlooks import HessianOutlook, ModelOutlook
 
 _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
 _ADVISED_ON = ("msy", "b_over_bmsy", "f_over_fmsy")
-_FULL_FIT_STARTS = 4
+_FULL_FIT_STARTS = 6
+_FIRST_FIT_STARTS = 3
 
 
 class Assessment(NamedTuple):
@@ -49,7 +50,9 @@ def assess(
     model = settings.model(data)
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
     if method in _PURPOSES:
-        solution = find_mode(problem, state, 1 if in_loop else _FULL_FIT_STARTS)
+        # A production model may have a second peak, and warm starts stay on the first fit's.
+        loop_starts = _FIRST_FIT_STARTS if model.other_peak and not state else 1
+        solution = find_mode(problem, state, loop_starts if in_loop else _FULL_FIT_STARTS)
         outlook = ModelOutlook(model, solution.values)
         solution.on_bound += model.limits_met(solution.values, outlook.population)
         return Assessment(model, problem, solution, outlook)

@@ -49,6 +49,17 @@ def piled_on_bounds(problem: Problem, points: Matrix) -> tuple[str, ...]:
     return tuple(name for name, flag in zip(problem.names, piled, strict=True) if flag)
 
 
+def _where_diverging(problem: Problem, points: Matrix, diverging: Array) -> str:
+    """Names the parameter, if any, in whose tail the divergences gather."""
+    free = points[:, : len(problem.names)]
+    offsets = (free[diverging].mean(axis=0) - free.mean(axis=0)) / (free.std(axis=0) + 1e-300)
+    if not (np.abs(offsets) > 1).any():
+        return ""
+    worst = np.abs(offsets).argmax()
+    side = "high" if offsets[worst] > 0 else "low"
+    return f", mostly where {problem.names[worst]} is {side}; a firmer prior on it may help"
+
+
 def judged(
     problem: Problem, points: Array, stats: dict[str, Array], plan: Plan, watch: Watch
 ) -> Solution:
@@ -68,12 +79,13 @@ def judged(
         ess = np.nan_to_num(array_stats.ess(chains, method="bulk"))
     diverging = stats.get("diverging", np.zeros(1))
     message, names = "", list(watched)
-    if r_hat.max() > plan.most_r_hat:
+    if diverging.mean() > plan.most_diverging:
+        where = _where_diverging(problem, flat, diverging.ravel())
+        message = f"more than {plan.most_diverging:.0%} of the transitions diverged{where}"
+    elif r_hat.max() > plan.most_r_hat:
         message = f"the chains disagree on {names[r_hat.argmax()]} (R-hat above {plan.most_r_hat})"
     elif ess.min() < plan.least_ess:
         message = f"{names[ess.argmin()]} has fewer than {plan.least_ess:g} effective draws"
-    elif diverging.mean() > plan.most_diverging:
-        message = f"more than {plan.most_diverging:.0%} of the transitions diverged"
     diagnostics = {"max_r_hat": float(r_hat.max()), "min_ess": float(ess.min()), "draws": len(flat)}
     if "diverging" in stats:
         diagnostics["divergences"] = int(diverging.sum())

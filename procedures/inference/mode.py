@@ -15,7 +15,8 @@ GRADIENT_TOLERANCE = 1e-4
 # On a very sharp ridge rounding keeps the gradient above that. The gradient is then measured
 # against the Hessian: the top must be within this many standard errors.
 _STANDARD_ERRORS_TOLERANCE = 1e-4
-_RESTARTS = 6
+# Each restart is the best of so many scattered points. A climb from one may miss a thin peak.
+_RESTARTS = (100, 2000, 1, 1, 1, 1)
 
 
 class Summit(NamedTuple):
@@ -118,10 +119,12 @@ def _starts(
     if problem.shifts:
         yield problem.other_start().clip(lower, upper), np.diag(problem.guessed_sd**2)
     jitter = np.random.default_rng(0)
-    for _ in range(_RESTARTS):
-        point = problem.start.copy()
-        point[: len(problem.names)] += jitter.normal(0, 0.7, len(problem.names))
-        yield point.clip(lower, upper), np.diag(problem.guessed_sd**2)
+    for count in _RESTARTS:
+        points = np.tile(problem.start, (count, 1))
+        points[:, : len(problem.names)] += jitter.normal(0, 0.7, (count, len(problem.names)))
+        points = points.clip(lower, upper)
+        best = points[log_densities(problem.target, points).argmax()]
+        yield best, np.diag(problem.guessed_sd**2)
 
 
 def find_summit(

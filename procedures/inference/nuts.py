@@ -138,11 +138,14 @@ def sample_nuts(
         chains.warm_up(plan, plan.accept)
     solution, drawn = _sample(chains, plan, watch, _EXTENSIONS)
     # Smaller steps are the cure for divergences, and for the sticking that comes with them.
-    for accept in (0.95, 0.99):
+    # A narrow neck that the chains seldom visit hardly moves the mean acceptance, so the last
+    # try takes a fraction of the adapted step.
+    for accept, share in ((0.95, 1.0), (0.99, 1.0), (0.99, 0.3)):
         if solution.converged:
             break
         chains.metric = chains.fitted_metric(drawn)
         chains.run(plan.warmup // 3, max(accept, plan.accept))
+        chains.step_size *= share
         solution, drawn = _sample(chains, plan, watch, 2 * _EXTENSIONS)
     solution.diagnostics |= {"step_size": chains.step_size, "evaluations": chains.evaluations}
     if state is not None:

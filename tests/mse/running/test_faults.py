@@ -56,15 +56,13 @@ def unbroken(path):
 
 @contextmanager
 def started(*arguments, **options):
-    process = subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)], start_new_session=True, **options
-    )
-    try:
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+    command = [sys.executable, "-m", *map(str, arguments)]
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def wait_for(condition):
