@@ -133,7 +133,8 @@ def climb(
         steepest = 0.0
         for i in range(size):
             steepest = max(steepest, abs(gradient[i]))
-        if steepest < tolerance or attempt == most_steps:
+        # Against a wall of impossible stocks, every step costs dozens of evaluations.
+        if steepest < tolerance or attempt == most_steps or evaluations > most_steps + 500:
             break
         if stale:
             _multiply(covariance, gradient, direction)

@@ -64,6 +64,7 @@ class Aspm(AgeStructuredSettings):
 
 class AspmModel(AgeStructuredModel):
     density = kernel.log_density
+    other_peak = {"r0": -0.7, "mean_f": 1.2, "effort_deviations": 1.0}  # smaller, and fished harder
 
     def __init__(self, settings: Aspm, data: Observations) -> None:
         super().__init__(settings, data, settings.plus_age)
