@@ -20,6 +20,7 @@ from operating_models.histories import Draws, Histories, Rejections
 _MOVES_PER_STAGE = 8
 _FINAL_MOVES = 16
 _REPLICATE_MOVES = 40
+_STEP_SHARES = (1.0, 1.0, 0.4, 0.05)
 _MOST_STAGES = 60
 
 
@@ -174,9 +175,11 @@ def draw_from_pool(
     streams = [stream(seed, replicate, "index fitting") for replicate in replicates]
     chosen = np.array([s.integers(len(pool.log_likelihood)) for s in streams])
     draws, log_likelihood = pool.draws.rows(chosen), pool.log_likelihood[chosen]
-    for _ in range(_REPLICATE_MOVES):
+    for move in range(_REPLICATE_MOVES):
+        # Some steps are short, so that a draw in a tight corner moves too.
+        proposal = pool.proposal._replace(step=pool.proposal.step * _STEP_SHARES[move % 4])
         normals = np.array([s.standard_normal(len(pool.proposal.centre)) for s in streams])
         uniforms = np.array([1 - s.random() for s in streams])
-        _move(histories, draws, log_likelihood, pool.proposal, 1.0, normals, uniforms)
+        _move(histories, draws, log_likelihood, proposal, 1.0, normals, uniforms)
     in_pool = replicates % len(pool.log_likelihood)
     return draws, Rejections(*(part[in_pool] for part in pool.rejections))

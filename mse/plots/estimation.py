@@ -30,7 +30,7 @@ def estimation_error(
         if operating_model is None
         else {chosen(operating_model, results.study["operating_models"], "operating model"): 1.0}
     )
-    grid = style.stacked(4, 1.15)
+    grid, medians = style.stacked(4, 1.15), np.zeros(4)
     for (test, dataset), colour in zip(results.estimates.items(), (BLUE, ORANGE), strict=False):
         estimate, truth, status = (
             pooled_sample(dataset[name].sel(procedure=procedure), weights, 2000)
@@ -49,6 +49,7 @@ def estimation_error(
         )
         for i, (ax, quantity) in enumerate(zip(grid, dataset.quantity.values, strict=True)):
             known = np.isfinite(bands[0, :, i])
+            medians[i] = bands[0, known, i].max(initial=medians[i])
             style.band(
                 ax,
                 years[known],
@@ -58,9 +59,10 @@ def estimation_error(
                 linestyle="-" if colour == BLUE else "--",
             )
             ax.set_ylabel(LABELS[quantity])
-    for ax in grid:
+    for ax, highest_median in zip(grid, medians, strict=True):
         ax.axhline(0, color="black", linewidth=0.7)
-        ax.set_ylim(max(min(ax.get_ylim()[0], -0.25), -1.0), min(max(ax.get_ylim()[1], 0.25), 3.0))
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(np.clip(bottom, -1.0, -0.25), np.clip(top, 0.25, max(3, 1.2 * highest_median)))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     grid[0].set_title(
         plain(procedure if operating_model is None else f"{procedure} on {operating_model}")

@@ -278,7 +278,7 @@ def retrospective(fit: Fit, quantity: str = "depletion", ax: Any = None) -> Figu
             linestyle="-" if converged else ":",
         )
         ax.plot(checks.year[-1 - peel], values[-1 - peel], "o", color=colour, markersize=4)
-    ax.set(ylabel=_label(fit, quantity), title=f"Mohn's rho {float(checks.mohns_rho):.3f}")
+    ax.set(ylabel=_label(fit, quantity), title=f"Mohn's rho {float(checks.mohns_rho):z.3f}")
     style.from_zero(ax, quantity)
     style.years_axis(ax)
     return ax.figure
@@ -302,7 +302,8 @@ def hindcast(fit: Fit, index: str | None = None, ax: Any = None) -> Figure:
         label="observed",
     )
     ax.plot(checks.year, checks.hindcast, "D", color=ORANGE, label="predicted")
-    ax.set(ylabel="Index", title=f"{plain(index)}: MASE {float(checks.mase):.2f}")
+    skill = f"MASE {float(checks.mase):.2f}" if np.isfinite(checks.mase) else "no recent values"
+    ax.set(ylabel="Index", title=f"{plain(index)}: {skill}")
     style.from_zero(ax)
     style.years_axis(ax)
     ax.legend(loc="lower left", ncols=2)

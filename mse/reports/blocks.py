@@ -11,6 +11,16 @@ import pandas as pd
 from mse.numbers_in_text import number
 
 _MOST_ROWS = 300
+_HEADINGS = {
+    "b_over_bmsy": "B/BMSY",
+    "fmsy_on_bound": "FMSY on a bound",
+    "mase": "MASE",
+    "max_r_hat": "largest R-hat",
+    "min_ess": "least ESS",
+    "mohns_rho": "Mohn's rho",
+    "p_f_capped": "F capped",
+    "wrong_kobe_quadrant": "wrong Kobe quadrant",
+}
 
 
 class Cell(NamedTuple):
@@ -88,7 +98,8 @@ def grid(
         ]
         for row in table.head(_MOST_ROWS).itertuples(index=False)
     ]
-    return Grid(caption, [str(name).replace("_", " ") for name in table.columns], rows, folded)
+    header = [_HEADINGS.get(name, name.replace("_", " ")) for name in map(str, table.columns)]
+    return Grid(caption, header, rows, folded)
 
 
 def probabilities(

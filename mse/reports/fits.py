@@ -125,7 +125,11 @@ def contents(fit: Fit) -> Report:
                 "Each index, predicted a year ahead. "
                 "A MASE under 1 beats repeating the last value.",
                 "hindcast",
-                each(plots.hindcast, fit, fit.data.index_names),
+                each(
+                    plots.hindcast,
+                    fit,
+                    fit.diagnostics.mase.dropna("index")["index"].values.tolist(),
+                ),
             ),
         ]
     sections = [
