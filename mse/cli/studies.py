@@ -72,7 +72,7 @@ def run(
     comparison = results.comparison[["procedure", "meets_objectives"]]
     printing.table(
         "Performance over the reference set; performance.csv has the rest, with errors",
-        comparison.join(values[_HEADLINE], on="procedure"),
+        comparison.join(values[_HEADLINE].round(9), on="procedure"),
     )
     short = values.shortfall[values.shortfall > 0]
     printing.notes(

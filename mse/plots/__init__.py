@@ -5,7 +5,7 @@ Those that draw on one set of axes take an `ax`.
 """
 
 from mse.plots.conditioning import conditioned_priors, history_fit
-from mse.plots.estimation import estimation_error
+from mse.plots.estimation import estimation_error, estimator_comparison
 from mse.plots.fits import (
     age_fit,
     catch_fit,
@@ -36,6 +36,7 @@ __all__ = [
     "conditioned_priors",
     "convergence",
     "estimation_error",
+    "estimator_comparison",
     "fit_kobe",
     "hindcast",
     "history_fit",

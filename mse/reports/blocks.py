@@ -45,6 +45,8 @@ class Pictures:
     """Of the files, if they are saved. It is never a user's text."""
     draw: Sequence[Callable[[], Any]]
     wide: bool = False
+    only_saved: bool = False
+    """Whether the page shows the same thing as a table."""
 
 
 class Text(NamedTuple):
@@ -81,7 +83,7 @@ def percent(value: float) -> str:
         return "<0.1%" if value < 0.5 else ">99.9%"
     return (
         f"{value:.1%}"
-        if 1e-9 < value < 0.0995 or 0.995 <= value < 1 - 1e-9
+        if 1e-9 < abs(value) < 0.0995 or 0.995 <= value < 1 - 1e-9
         else f"{value + 1e-12:.0%}"
     )
 

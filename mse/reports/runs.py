@@ -313,7 +313,15 @@ def contents(results: Results) -> Report:
         _performance(results),
         Section(
             "Strategy matrices",
-            strategy_grids(results.strategy_matrix.sel(operating_model=POOLED), "Procedure"),
+            [
+                *strategy_grids(results.strategy_matrix.sel(operating_model=POOLED), "Procedure"),
+                Pictures(
+                    "",
+                    "strategy_matrix",
+                    each(plots.strategy_matrix, results, MEASURES),
+                    only_saved=True,
+                ),
+            ],
         ),
         Section(
             "Trade-offs",

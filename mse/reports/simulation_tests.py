@@ -1,9 +1,25 @@
 """The report of a simulation test."""
 
+import pandas as pd
+
 from mse import plots
 from mse.performance.results import Results
 from mse.reports import studies
-from mse.reports.blocks import Pictures, Report, Section, Text, each, warnings_of
+from mse.reports.blocks import Pictures, Report, Section, Text, each, percent, warnings_of
+
+
+def _lead(results: Results) -> str:
+    table = results.estimation_error.query(
+        "test == 'cross_test' and year == 'end' and quantity == 'b_over_bmsy'"
+    )
+    errors = table.set_index(["procedure", "operating_model"]).median_absolute_relative_error
+    weights = pd.Series(results.weights)
+    errors = (errors.unstack().reindex(columns=weights.index) @ weights).dropna().sort_values()
+    if errors.empty:
+        return "No estimator gave a converged B/BMSY on every reference operating model."
+    shown = [f"{percent(error)} for {name}" for name, error in errors.items()]
+    span = shown[0] if len(shown) == 1 else f"from {shown[0]} to {shown[-1]}"
+    return f"Over the reference set, the typical error in the last year's B/BMSY is {span}."
 
 
 def contents(results: Results) -> Report:
@@ -11,14 +27,17 @@ def contents(results: Results) -> Report:
     answer = Section(
         "The answer",
         [
-            Text(
-                "Error in the last year's B/BMSY, when the data come from the operating models.",
-                "lead",
-            ),
+            Text(_lead(results), "lead"),
             *warnings_of(results._stored("notes")),
+            Pictures(
+                "Estimate over truth, less 1, in the last year: the median and 90% of fits.",
+                "estimator_comparison",
+                each(plots.estimator_comparison, results, ["b_over_bmsy", "f_over_fmsy", "msy"]),
+            ),
             studies.error_table(
                 results,
-                "Coverage is that of the 90% interval. Errors are those of converged fits.",
+                "Error in the last year's B/BMSY, among converged fits. "
+                "Coverage is that of the 90% interval.",
                 "cross_test",
                 "b_over_bmsy",
             ),

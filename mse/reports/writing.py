@@ -59,11 +59,15 @@ def write_report(subject: Any, folder: Folder, figures: str | None = None) -> No
                 folder.write(f"figures/{block.name}_{number}.{figures}", _saved(figure, figures))
             yield "data:image/svg+xml;base64," + base64.b64encode(_saved(figure, "svg")).decode()
 
+    contents = _contents(subject)
+    for block in (block for section in contents.sections for block in section.blocks):
+        if figures and isinstance(block, Pictures) and block.only_saved:
+            list(images(block))
     templates = Environment(
         loader=PackageLoader("mse.reports", "."), autoescape=True, trim_blocks=True
     )
     page = templates.get_template("template.html").render(
-        report=_contents(subject), images=images, version=package_versions()["fisheries-mse"]
+        report=contents, images=images, version=package_versions()["fisheries-mse"]
     )
     folder.write("report.html", page)
 
