@@ -275,6 +275,9 @@ def _matrix(series: list[Series], years: IntVector) -> Matrix:
 
 def _composition(name: str, samples: dict[int, AgeSample], years: IntVector) -> AgeComposition:
     listed = {age for sample in samples.values() for age in sample.at_age}
+    if len(listed) == 1:
+        place = next(iter(samples.values())).place
+        raise InputError(f"{place}: {name!r} has only one age; check the name, or add the others")
     ages = np.arange(min(listed), max(listed) + 1)
     proportions, sizes = np.full((len(years), len(ages)), np.nan), np.full(len(years), np.nan)
     for year, sample in samples.items():

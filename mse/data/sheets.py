@@ -21,6 +21,8 @@ from mse.size_limits import MAX_CELLS, MAX_FILE_BYTES
 
 _YEAR_WORDS = {"year", "years", "yr", "yrs", "time", "yearc", "ano", "annee", "jahr", "anno"}
 _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average"}
+# Full-width forms, as East Asian keyboards type them, and the zero-width space.
+_PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
 
 
 class Stored(str):
@@ -149,12 +151,16 @@ class _Transposed(Sheet):
         return f"{self.name}, column {row.number}"
 
 
+def _tidied(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_PLAIN_FORMS)
+    return " ".join(cell.split())
+
+
 def _rows(numbered: Iterable[tuple[Iterable[str], int]]) -> list[Row]:
     rows = []
     for raw, number in numbered:
-        cells = [
-            c if isinstance(c, Stored) else " ".join(c.replace("\u200b", "").split()) for c in raw
-        ]
+        cells = [cell if isinstance(cell, Stored) else _tidied(cell) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not (cells[0].startswith("#") and cells[0].lower() not in MISSING):

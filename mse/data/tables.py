@@ -4,6 +4,7 @@ import math
 import re
 
 from mse.data.headings import Heading, heading, named_columns, role_of, role_of_file
+from mse.data.numerals import MISSING, value_of
 from mse.data.records import Records
 from mse.data.sheets import Row, Sheet, is_year_heading, words
 from mse.distributions import log_sd
@@ -30,18 +31,36 @@ def read_table(sheet: Sheet, header: Row, records: Records) -> None:
     year, *others = [column for column, text in enumerate(header.cells) if is_year_heading(text)]
     if others:
         raise sheet.fault(header, "there are two year columns; keep one")
-    rows = [(row, sheet.whole(row, year, "the year")) for row in sheet.body(header, year)]
+    body = sheet.body(header, year)
+    units = body.pop(0) if len(body) > 1 and _gives_units(body[0], year) else Row(0, [])
+    rows = [(row, sheet.whole(row, year, "the year")) for row in body]
     spellings = {"".join(words(text)) for text in header.cells}
     if "age" in spellings or sum(bool(_AGE_HEADING.fullmatch(text)) for text in header.cells) > 1:
         used = _read_ages(sheet, header, rows, records)
     elif spellings & _LONG["value"] and spellings & (_LONG["type"] | _SERIES):
         used = _read_long(sheet, header, rows, records)
     else:
-        _read_wide(sheet, header, year, rows, records)
+        _read_wide(sheet, _with_units(header, units, year), year, rows, records)
         return
+    if units.cells:
+        records.notes.append(f"{sheet.place(units)} holds no numbers, and was not read.")
     for column, text in enumerate(header.cells):
         if text and column not in (year, *used):
             records.notes.append(f"{sheet.name}: the column {text!r} was not read.")
+
+
+def _gives_units(row: Row, year: int) -> bool:
+    has_numbers = any(value_of(cell, mark) is not None for cell in row.cells for mark in ".,")
+    return not has_numbers and not re.search(r"\d", row(year))
+
+
+def _with_units(header: Row, units: Row, year: int) -> Row:
+    """A row of units under the header joins the headings that have none."""
+    cells = list(header.cells)
+    for column, unit in enumerate(cell.strip("()[]") for cell in units.cells):
+        if column != year and unit.lower() not in MISSING and not heading(cells[column]).unit:
+            cells[column] += f" ({unit})"
+    return Row(header.number, cells)
 
 
 def log_scale(error: float, role: str | None) -> float:

@@ -93,12 +93,12 @@ def _gives_up(row: Any, table: pd.DataFrame, rivals: pd.DataFrame) -> str:
     if (
         lost := 1 - own.mean_catch / (rivals.mean_catch.max() or math.inf)
     ) >= 0.005 and rivals.mean_catch.max() > 0:
-        costs.append(f"{lost:.0%} less catch than {rivals.mean_catch.idxmax()}")
+        costs.append(f"{lost:.0%} less catch")
     if (lost := rivals.p_green.max() - own.p_green) >= 0.005:
-        costs.append(f"green in {lost:.0%} fewer of the years than {rivals.p_green.idxmax()}")
+        costs.append(f"green in {lost:.0%} fewer of the years")
     if row.dominated_by:
         costs.append(f"is beaten on every count by {row.dominated_by.split('; ')[0]}")
-    return "; ".join(costs) or "nothing, against the others that meet them"
+    return "; ".join(costs) or "nothing"
 
 
 def _answer(results: Results) -> Section:
@@ -148,7 +148,8 @@ def _answer(results: Results) -> Section:
         "or below, the levels that give maximum sustainable yield (MSY). "
         f"The limit is {settings.limit:g} × "
         f"{'SSBMSY' if settings.limit_relative_to == 'bmsy' else 'unfished SSB'}. "
-        "Darker is better."
+        "Darker is better. What a procedure gives up is measured against the best of those that "
+        "meet the objectives."
     )
     header = ["Procedure", "Meets objectives", *headline.header[1:], "What it gives up"]
     return Section(
@@ -198,10 +199,12 @@ def _by_model(results: Results) -> Section:
     section, values = Section("By operating model"), _values(results)
     robustness = [name for name in results.study["operating_models"] if name not in results.weights]
     rules = results._stored("reference_points")
+    # Full names would make the tables too wide to print.
+    headings = {name: f"OM{i}" if len(rules) > 4 else name for i, name in enumerate(rules, start=1)}
     models = pd.DataFrame(
         [
             (
-                name,
+                name if headings[name] == name else f"{headings[name]}: {name}",
                 "robustness" if name in robustness else "reference",
                 results.weights.get(name, math.nan),
                 rules[name],
@@ -228,9 +231,8 @@ def _by_model(results: Results) -> Section:
                 for name in names
             ]
             rows = list(zip(map(Cell, results.study["procedures"]), *columns, strict=True))
-            section.blocks.append(
-                Grid(f"{_label(results, metric)}, in the {role}.", ["Procedure", *names], rows)
-            )
+            header = ["Procedure", *(headings[name] for name in names)]
+            section.blocks.append(Grid(f"{_label(results, metric)}, in the {role}.", header, rows))
     return section
 
 

@@ -58,6 +58,8 @@ VARIANTS = {
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,\n\n"),
     "rows in any order": "CPUE,Year,Catch\n0.5,2004,900\n1.25,2001,1200.5\n0.75,2003,0\n"
     ",2002,13400\n",
+    "full-width forms": CLEAN.replace("1.25", "１．２５").replace("CPUE", "ＣＰＵＥ"),
+    "a row with no units": CLEAN.replace("CPUE\n", "CPUE\n,-,-\n"),
     "NA": CLEAN.replace("13400,", "13400,NA"),
     "negative code": CLEAN.replace("13400,", "13400,-999"),
     "zero index": CLEAN.replace("13400,", "13400,0"),
@@ -109,6 +111,21 @@ def read(tmp_path):
 
 def assert_same(first, second):
     np.testing.assert_equal(astuple(first)[:-1], astuple(second)[:-1])
+
+
+def test_a_row_of_units_under_the_header(read):
+    data = read(CLEAN.replace("CPUE\n", "CPUE\n(yr),(1000 fish),kg/day\n"))
+    assert (data.unit, data.catch_in_numbers, data.index_in_numbers) == (
+        "1000 fish",
+        True,
+        (False,),
+    )
+
+
+def test_a_misspelt_series_of_ages_is_not_taken_for_another(read):
+    ages = "year,series,age,count\n2001,fishery.,1,5\n2001,fishery,2,9\n2001,fishery,3,4\n"
+    with pytest.raises(mse.InputError, match=r"row 2: 'fishery\.' has only one age"):
+        read(CLEAN, ages)
 
 
 def test_the_clean_file(read):

@@ -88,6 +88,12 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
     assert load_study(path).table() == load_study(study(name="Pêche")).table()
 
 
+def test_no_break_spaces_from_pasted_text(tmp_path):
+    text = tomli_w.dumps(study()).replace(" = ", " =\xa0")
+    (path := tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    assert load_study(path).table() == load_study(study()).table()
+
+
 def test_a_windows_path_gets_its_mend(tmp_path):
     (path := tmp_path / "study.toml").write_text('name = "a"\ndata = "C:\\Users\\catch.csv"\n')
     with pytest.raises(mse.InputError, match=r"line 2.*Write paths with /"):
