@@ -150,8 +150,8 @@ def trade_off(
         & (table.period == chosen(period, table.period.unique(), "period"))
     ]
     first, second = (table[table.metric == chosen(name, METRICS, "metric")] for name in (x, y))
-    lines = (len(first) + 1) // 2
-    ax = style.axes(ax, 3.1 + 0.2 * lines)
+    labels = [f"{number}  {plain(name)}" for number, name in enumerate(first.procedure, start=1)]
+    ax = style.axes(ax, 3.1 + style.key_height(labels))
     ax.errorbar(
         first.value,
         second.value,
@@ -161,9 +161,9 @@ def trade_off(
         ecolor=GREY,
         linewidth=0.8,
     )
-    for number, (name, across, up, meets) in enumerate(
+    for number, (label, across, up, meets) in enumerate(
         zip(
-            first.procedure,
+            labels,
             first.value,
             second.value,
             results.comparison.meets_objectives,
@@ -190,7 +190,7 @@ def trade_off(
             color="white" if meets else "black",
             zorder=3.5 + number,
         )
-        ax.plot([], [], " ", label=f"{number}  {plain(name, 22)}")
+        ax.plot([], [], " ", label=label)
     for objective in results._settings.objectives:
         if objective.period == period and objective.metric in (x, y):
             (ax.axvline if objective.metric == x else ax.axhline)(
@@ -205,14 +205,7 @@ def trade_off(
     )
     ax.margins(0.08)
     ax.locator_params(nbins=5)
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.42, -0.2),
-        ncols=2,
-        handlelength=0,
-        handletextpad=0,
-        columnspacing=1,
-    )
+    style.key_under_axes(ax, handlelength=0, handletextpad=0)
     return ax.figure
 
 
@@ -247,7 +240,7 @@ def convergence(results: Results, metric: str = "p_green", ax: Any = None) -> Fi
     """Each procedure's metric as replicates are added."""
     chosen(metric, set(METRICS) - {"limit_risk_worst_year"}, "metric")
     names = list(results.study["procedures"])
-    ax = style.axes(ax, 3.0 + 0.2 * ((len(names) + 1) // 2))
+    ax = style.axes(ax, 3.0 + style.key_height(list(map(plain, names))))
     for number, procedure in enumerate(names):
         samples = {name: results._sample(name, procedure) for name in VARIABLES}
         values = statistics(
@@ -261,9 +254,9 @@ def convergence(results: Results, metric: str = "p_green", ax: Any = None) -> Fi
             counts,
             pooled.cumsum() / counts,
             marker="." if len(counts) < 5 else None,
-            label=plain(procedure, 20),
+            label=plain(procedure),
             **style.line_style(number),
         )
     ax.set(xlabel="Replicates of each operating model", ylabel=METRICS[metric].label)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.42, -0.2), ncols=2, columnspacing=1)
+    style.key_under_axes(ax)
     return ax.figure

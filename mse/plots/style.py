@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from mse.errors import InputError, suggestion
 
@@ -178,3 +179,23 @@ def bin_edges(ax: Any, *samples: Any, bins: int = 30) -> Any:
 
 def key_below(ax: Any, columns: int = 2) -> None:
     ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def _key_columns(labels: list[str]) -> int:
+    return 2 if max(map(len, labels)) <= 22 else 1
+
+
+def key_height(labels: list[str]) -> float:
+    """The inches that `key_under_axes` takes."""
+    return 0.2 * math.ceil(sum(label.count("\n") + 1 for label in labels) / _key_columns(labels))
+
+
+def key_under_axes(ax: Any, **options: Any) -> None:
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.42, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans),
+        ncols=_key_columns(ax.get_legend_handles_labels()[1]),
+        columnspacing=1,
+        **options,
+    )

@@ -286,7 +286,7 @@ def _enough(results: Results) -> Section:
         results,
         "The Monte Carlo standard error of each pooled metric. "
         "differences.csv has those of paired differences, which are smaller.",
-        errors,
+        errors.round(8),
         folded=True,
     )
     table.rows = [[cell._replace(shade=0.0) for cell in row] for row in table.rows]
