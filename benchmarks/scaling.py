@@ -57,11 +57,11 @@ def headline(folder: Path) -> None:
 def workers(folder: Path) -> None:
     run(folder, study(ASSESSMENTS, 1), "--workers", 0, "--no-report")
     one, two = (
-        run(folder, study(ASSESSMENTS, 240), "--workers", count, "--no-report")[0]
+        run(folder, study(ASSESSMENTS, 400), "--workers", count, "--no-report")[0]
         for count in (1, 2)
     )
     print(
-        f"240 replicates of five models: {one:.0f} s on one worker, {two:.0f} s on two; "
+        f"400 replicates of five models: {one:.0f} s on one worker, {two:.0f} s on two; "
         f"{one / two:.2f} times as fast"
     )
 

@@ -9,6 +9,7 @@ import typer
 
 from mse.cli import assessments, files, studies
 from mse.errors import InputError
+from mse.start_up import collect_garbage_seldom
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Try: mse run striped-marlin",
@@ -77,6 +78,7 @@ def _with_lists_repeated(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     # The linear algebra here is small, and threads only slow it.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -14,6 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mse.errors import InputError
+from mse.start_up import collect_garbage_seldom
 from mse.storage.folders import Folder
 from mse.storage.formats import package_versions
 
@@ -117,8 +118,9 @@ def _probe(folder: Folder, name: str, version: str) -> None:
     folder.write(name, "reached")
 
 
-def _leave_interrupts_to_the_client() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _set_up_local_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the client's to handle
+    collect_garbage_seldom()
 
 
 @contextmanager
@@ -179,7 +181,7 @@ def start_workers(workers: int | None, scheduler: Any, tasks: int) -> Iterator[W
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-            client.run(_leave_interrupts_to_the_client)
+            client.run(_set_up_local_worker)
         if not client.nthreads():
             print("Waiting for the scheduler's first worker.", file=sys.stderr)
             client.wait_for_workers(1)

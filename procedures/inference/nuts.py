@@ -21,6 +21,9 @@ from procedures.inference.whitening import Metric, from_draws
 _WINDOWS = (0.1, 0.15, 0.25, 0.35)  # shares of the warm-up; the rest tunes the step alone
 _SETTLING = 0.1  # the share of it that a carried adaptation needs
 _EXTENSIONS = 4
+# An acceptance rate, and a share of the step that it gives. Smaller steps cure divergences. The
+# last try is for a narrow neck that hardly moves the mean acceptance; the loop cannot afford it.
+_RETRIES = ((0.95, 1.0), (0.99, 1.0), (0.99, 0.3))
 
 
 class _Chains:
@@ -137,10 +140,7 @@ def sample_nuts(
         )
         chains.warm_up(plan, plan.accept)
     solution, drawn = _sample(chains, plan, watch, _EXTENSIONS)
-    # Smaller steps are the cure for divergences, and for the sticking that comes with them.
-    # A narrow neck that the chains seldom visit hardly moves the mean acceptance, so the last
-    # try takes a fraction of the adapted step.
-    for accept, share in ((0.95, 1.0), (0.99, 1.0), (0.99, 0.3)):
+    for accept, share in _RETRIES if state is None else _RETRIES[:-1]:
         if solution.converged:
             break
         chains.metric = chains.fitted_metric(drawn)
