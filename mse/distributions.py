@@ -209,6 +209,7 @@ class Range(NamedTuple):
             distribution = Distribution.model_validate(value)
             ends = [end for end in (distribution.min, distribution.max) if end is not None]
             beyond = any(end < self.low or end > self.high for end in ends)
+            beyond |= (distribution.median or distribution.mean or self.low) > self.high
             if beyond or not self.holds(distribution.law.median):
                 raise ValueError(f"values must be {self}; move the distribution's centre or ends")
             distribution._allowed = self

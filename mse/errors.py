@@ -29,7 +29,9 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     "Did you mean 'steepness'?"
     """
     names = sorted(valid)
-    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    if name and len(options := [one for one in names if one.startswith(f"{name}_")]) > 1:
+        return f"Did you mean one of {', '.join(options)}?"
+    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.6)
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

@@ -65,6 +65,12 @@ def by_kind(table: Any, kinds: Mapping[str, type[Spec]]) -> Spec:
     kind = str(table.get("kind", next(iter(kinds))))
     if kind not in kinds:
         raise ValueError(f"unknown kind {kind!r}. {suggestion(kind, kinds)}")
+    for key in (key for key in table if key not in kinds[kind].model_fields):
+        if owner := next((name for name, spec in kinds.items() if key in spec.model_fields), None):
+            raise ValueError(
+                f"{key!r} is a key of the kind {owner!r}, but the kind here (stated, inherited or "
+                f'by default) is {kind!r}; add kind = "{owner}"'
+            )
     return kinds[kind].model_validate(table)
 
 

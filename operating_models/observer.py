@@ -122,7 +122,8 @@ class Observer:
             stated = index_errors.error_levels(central.index_named(name), None, years)[0]
             self._stated_index_sd[position] = float(np.ravel(stated)[0]) or np.nan
         self.index_sd[:, position], self.index_autocorrelation[:, position] = sd, rho
-        taken = (years >= anchor) & (years <= last_year) & ((years - anchor) % index.every == 0)
+        every = index.every or (np.diff(seen[-4:]).min() if len(seen) >= 4 else 1)
+        taken = (years >= anchor) & (years <= last_year) & ((years - anchor) % every == 0)
         for change in self.settings.changes:
             if change.kind == "index_ends" and change.index in (None, name):
                 taken &= change.strength(years, calendar) == 0

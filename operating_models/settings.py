@@ -72,8 +72,8 @@ class Index(Spec):
     """Its first simulated year. A real index keeps its real years."""
     last_year: int | None = None
     """By default it never ends, unless it is real and has no value in the last five years."""
-    every: int = Field(1, ge=1)
-    """Years between simulated values."""
+    every: int | None = Field(None, ge=1)
+    """Years between simulated values. By default 1, or a real index's shortest recent gap."""
     hyperstability: UncertainPositive = 1.0
     """The index follows abundance to this power. Below 1 it falls more slowly than the stock."""
     creep: Uncertain = 0.0

@@ -18,9 +18,8 @@ def recent_index(
     values = [(i, value) for i, value in enumerate(data.index(name)[-years:].tolist()) if value > 0]
     if len(values) < least:
         label = repr(name) if name else " or ".join(map(repr, data.index_names))
-        raise UnusableDataError(
-            f"index {label} has fewer than {least} values in the last {years} years"
-        )
+        count = "no value" if least == 1 else f"fewer than {least} values"
+        raise UnusableDataError(f"index {label} has {count} in the last {years} years")
     return values
 
 

@@ -1,9 +1,11 @@
 """Runs an adopted procedure on this year's data."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mse.advising.circumstances import compare_with_run
@@ -15,6 +17,7 @@ from mse.loop.advice import ADVICE_KINDS, TAC, Estimate
 from mse.loop.calendar import Decision
 from mse.loop.procedure import Manager, Memory, Step
 from mse.loop.stages import Situation
+from mse.numbers_in_text import number
 from mse.performance.results import open_results
 from mse.storage.formats import check_version
 from mse.studies.study import Study, StudySource, load_study
@@ -25,6 +28,8 @@ class Recommendation:
     kind: str
     """"tac", "f" or "effort"."""
     value: float
+    unit: str
+    """Of a TAC, as the data give it."""
     first_year: int
     last_year: int
     steps: pd.DataFrame
@@ -115,6 +120,7 @@ def advise(
         )
     situation = Situation(replace(observations, tacs={}), decision.first_year, *identity)
     step = manager.decide(situation, memory, decision.last_year)
+    notes += _doubts(loaded, manager, decision, step, observations)
     circumstances = (
         None
         if run is None
@@ -128,6 +134,7 @@ def advise(
     return Recommendation(
         ADVICE_KINDS[step.kind],
         step.advice,
+        observations.unit if step.kind == TAC else "",
         decision.first_year,
         decision.last_year,
         steps,
@@ -136,6 +143,23 @@ def advise(
         circumstances,
         tuple(notes),
     )
+
+
+def _doubts(
+    study: Study, manager: Manager, decision: Decision, step: Step, data: Observations
+) -> Iterator[str]:
+    cycle = [one.first_year for one in study.calendar.decisions(manager.settings.interval)]
+    if decision.first_year not in cycle:
+        yield (
+            f"With the study's lags, data through {decision.last_data_year} give advice from "
+            f"{decision.first_year}. The study itself gives none that starts in that year."
+        )
+    largest, recent = np.nanmax(data.catch), np.nanmean(data.catch[-3:])
+    if step.kind == TAC and (step.advice > 5 * largest or 0 < step.advice < recent / 100):
+        yield (
+            f"The TAC is far from the recent catch of {number(recent)}. Check that earlier TACs, "
+            "and any catches in the procedure, are in the data's unit."
+        )
 
 
 def _after_earlier_decisions(

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mse.cli import printing
 from mse.errors import InputError
 
 Study = Annotated[str, Argument(help="A study file, or a bundled study's name.")]
@@ -51,6 +52,10 @@ def numbers(texts: list[str] | None, flag: str) -> list[float]:
             raise InputError(
                 f"{flag} {text}: commas separate options; "
                 "write numbers without thousands separators"
+            )
+        if "catch" in flag and re.fullmatch(r"\d{1,3},\d{1,3}", text):
+            printing.notes(
+                [f"{flag} {text} was read as two catches: {text.replace(',', ' and ')}."]
             )
     try:
         return [float(part) for text in texts or () for part in text.replace(",", " ").split()]

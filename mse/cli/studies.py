@@ -10,24 +10,14 @@ from typer import Argument, Exit, Option
 import mse
 from mse.cli import options, printing
 
-_HEADLINE = [
-    "p_green",
-    "limit_risk_mean_annual",
-    "limit_risk_any_year",
-    "mean_catch",
-    "catch_variability",
-]
-
 
 def _troubles(results: Any) -> list[str]:
     notes = list(results._stored("notes"))
-    for (procedure, message), count in (
-        results.messages.groupby(["procedure", "message"], sort=False)["count"]
-        .sum()
-        .nlargest(8)
-        .items()
-    ):
-        notes.append(f"{procedure}, {count} time{'s' * (count > 1)}: {message}")
+    groups = results.messages.groupby(["procedure", "message"], sort=False)
+    for (procedure, message), count in groups["count"].sum().nlargest(8).items():
+        model, *others = groups.get_group((procedure, message)).operating_model
+        where = f"{len(others) + 1} operating models" if others else model
+        notes.append(f"{procedure} on {where}, {count} time{'s' * (count > 1)}: {message}")
     worst = results.conditioning.max(numeric_only=True)
     if worst.rejected_by_history > 0:
         notes.append(
@@ -67,14 +57,20 @@ def run(
         progress=True,
     )
     printing.strategy_matrices(results.strategy_matrix.sel(operating_model="pooled"))
-    pooled = results.performance.query("operating_model == 'pooled' and period == 'all'")
-    values = pooled.pivot(index="procedure", columns="metric", values="value")
+    pooled = results.performance.query("operating_model == 'pooled'")
+    values = pooled.pivot(index="procedure", columns=["period", "metric"], values="value")
+    headline = {
+        metric if period == "all" else f"{metric} ({period})": values[period, metric].round(9)
+        for period, metric in results._settings.headline()
+    }
     comparison = results.comparison[["procedure", "meets_objectives"]]
     printing.table(
         "Performance over the reference set; performance.csv has the rest, with errors",
-        comparison.join(values[_HEADLINE].round(9), on="procedure"),
+        comparison.assign(
+            **{name: comparison.procedure.map(own) for name, own in headline.items()}
+        ),
     )
-    short = values.shortfall[values.shortfall > 0]
+    short = values["all", "shortfall"].loc[lambda share: share > 0]
     printing.notes(
         [
             *_troubles(results),
@@ -170,7 +166,7 @@ def tune(
     print(tuning.message)
     print(
         f"On fresh replicates {metric} is {tuning.fresh.value:.3f} ± {tuning.fresh.mc_error:.3f}, "
-        f"and {risk_metric} {tuning.fresh.risk:.3f}.\n"
+        f"and {risk_metric} {tuning.fresh.risk:.3f} ± {tuning.fresh.risk_mc_error:.3f}.\n"
     )
     if not tuning.reached:
         raise Exit(1)
@@ -220,6 +216,7 @@ def advise(
         printing.as_json(
             {
                 advice.kind: advice.value,
+                "unit": advice.unit,
                 "first_year": advice.first_year,
                 "last_year": advice.last_year,
                 "failure": advice.failure,
@@ -230,7 +227,7 @@ def advise(
         return
     printing.table("Steps", advice.steps.assign(value=advice.steps.value.map("{:.6g}".format)))
     if checks is not None and len(checks):
-        printing.table(f"New data against the central {coverage:.0%} of the run's", checks)
+        printing.table(f"New data, and the central {coverage:.0%} of simulated values", checks)
         print(
             f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are "
             "outside the simulated range.\n"
@@ -239,7 +236,7 @@ def advise(
         )
     print(
         f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for "
-        f"{advice.first_year}-{advice.last_year}: {advice.value:.10g}"
+        f"{advice.first_year}-{advice.last_year}: {advice.value:.10g} {advice.unit}".rstrip()
     )
 
 

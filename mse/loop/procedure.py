@@ -62,6 +62,9 @@ class ProcedureSettings(Spec):
     def _consistent(self) -> Self:
         if self.ceiling is not None and self.floor > self.ceiling:
             raise ValueError(f"floor ({self.floor:g}) is above ceiling ({self.ceiling:g})")
+        for key, most in (("max_change", 4), ("max_increase", 4), ("dead_band", 1)):
+            if (share := getattr(self, key) or 0) > most:
+                raise ValueError(f"{key} is a share; for {share:g}%, write {share / 100:g}")
         if self.rule is None and self.estimator is None:
             raise ValueError('needs a rule, such as rule = { kind = "index_slope" }')
         return self

@@ -11,6 +11,7 @@ from mse.performance.metrics import METRICS, Block
 from mse.schema import Spec
 
 WHOLE_PROJECTION = "all"
+HEADLINE = ("p_green", "limit_risk_mean_annual", "mean_catch", "catch_variability")
 
 
 class Objective(Spec):
@@ -62,6 +63,13 @@ class PerformanceSettings(Spec):
     "all" is always there."""
     objectives: list[Objective] = Field(default_factory=default_objectives)
     """Minimum standards. By default p_green ≥ 0.6 and limit_risk_mean_annual ≤ 0.1."""
+
+    def headline(self) -> list[tuple[str, str]]:
+        """The (period, metric) of each objective, then the usual metrics that those leave out."""
+        keys = [(objective.period, objective.metric) for objective in self.objectives]
+        judged = {metric for _, metric in keys}
+        usual = [(WHOLE_PROJECTION, metric) for metric in HEADLINE if metric not in judged]
+        return list(dict.fromkeys(keys + usual))
 
     def below_limit(self, block: Block) -> Array:
         return (

@@ -11,7 +11,7 @@ from mse import plots
 from mse.numbers_in_text import number
 from mse.performance.metrics import MEASURES, METRICS
 from mse.performance.results import Results
-from mse.performance.settings import WHOLE_PROJECTION
+from mse.performance.settings import HEADLINE, WHOLE_PROJECTION
 from mse.performance.strategy import some_years
 from mse.reports import studies
 from mse.reports.blocks import (
@@ -30,7 +30,6 @@ from mse.reports.blocks import (
 from mse.studies.study import POOLED
 
 _MOST_DRAWN = 40
-_HEADLINE = ("p_green", "limit_risk_mean_annual", "mean_catch", "catch_variability")
 _SHARES = ("catch_variability", "shortfall")
 
 
@@ -113,9 +112,12 @@ def _answer(results: Results) -> Section:
             f"objectives ({objectives}). "
         )
         lead += f"Of those, {best} takes the most catch." if len(passing) > 1 else f"It is {best}."
-    headline = _metric_grid(results, "", table[list(_HEADLINE)])
-    rows = []
-    for row, cells in zip(comparison.itertuples(), headline.rows, strict=True):
+    keys = results._settings.headline()
+    shown = [_pooled(results, period)[metric] for period, metric in keys]
+    columns = [_shaded(values, metric) for values, (_, metric) in zip(shown, keys, strict=True)]
+    green = next(values for values in shown if values.name == "p_green")
+    table, rows = table.assign(p_green=green), []
+    for row, *cells in zip(comparison.itertuples(), *columns, strict=True):
         verdict = ("Yes" if row.meets_objectives else "No") + (
             ", but too close to call" if row.too_close_to_call else ""
         )
@@ -124,7 +126,9 @@ def _answer(results: Results) -> Section:
             if row.meets_objectives
             else f"fails {row.fails}"
         )
-        rows.append((not row.meets_objectives, [cells[0], Cell(verdict), *cells[1:], Cell(cost)]))
+        rows.append(
+            (not row.meets_objectives, [Cell(row.procedure), Cell(verdict), *cells, Cell(cost)])
+        )
     notes = list(results._stored("notes"))
     if len(troubled := table.fallbacks[table.fallbacks > 0.01]):
         notes.append(
@@ -142,7 +146,8 @@ def _answer(results: Results) -> Section:
         )
     settings, years, count = results._settings, results.projection.year.values, len(results.weights)
     caption = (
-        f"Over {years[0]}-{years[-1]}, from {results.study['replicates']} replicates of {count} "
+        f"Over {years[0]}-{years[-1]} unless a period is named, from "
+        f"{results.study['replicates']} replicates of {count} "
         f"reference operating model{'s' * (count > 1)}. "
         "The Kobe green zone has spawning biomass (SSB) at or above, and fishing mortality (F) at "
         "or below, the levels that give maximum sustainable yield (MSY). "
@@ -151,7 +156,11 @@ def _answer(results: Results) -> Section:
         "Darker is better. What a procedure gives up is measured against the best of those that "
         "meet the objectives."
     )
-    header = ["Procedure", "Meets objectives", *headline.header[1:], "What it gives up"]
+    labels = [
+        _label(results, metric) + ("" if period == WHOLE_PROJECTION else f" ({period})")
+        for period, metric in keys
+    ]
+    header = ["Procedure", "Meets objectives", *labels, "What it gives up"]
     return Section(
         "The answer",
         [
@@ -225,7 +234,7 @@ def _by_model(results: Results) -> Section:
         ("reference set", list(results.weights)),
         ("robustness models", robustness),
     ):
-        for metric in _HEADLINE[:3] if names else ():
+        for metric in HEADLINE[:3] if names else ():
             columns = [
                 _shaded(values.xs(name).loc[list(results.study["procedures"]), metric], metric)
                 for name in names
@@ -334,7 +343,7 @@ def contents(results: Results) -> Report:
                     "trade_off",
                     [
                         partial(plots.trade_off, results, "mean_catch", metric)
-                        for metric in _HEADLINE
+                        for metric in HEADLINE
                         if metric != "mean_catch"
                     ],
                 )

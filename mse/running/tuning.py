@@ -252,8 +252,10 @@ def tune(
             " Fresh replicates differ by more than twice the Monte Carlo error; "
             "use more replicates."
         )
+    cap = "" if max_risk is None else f" with {risk_metric} at most {max_risk:g}"
     heading = (
-        f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period}); "
+        f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period})"
+        f"{cap}; "
         f"fresh replicates gave {fresh.value:.3g}."
     )
     toml = (

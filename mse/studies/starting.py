@@ -13,6 +13,19 @@ from mse.data.text import read_text, read_toml
 from mse.errors import InputError
 from mse.storage.folders import Folder
 
+_PLACEHOLDER = """\
+# Replace this biology with your stock's, and then the description above.
+max_age = 20
+natural_mortality = { dist = "lognormal", median = 0.22, sdlog = 0.15 }
+steepness = { dist = "uniform", min = 0.5, max = 0.9 }
+growth = { linf = 100, k = 0.25, t0 = -0.5 }
+length_weight = { a = 1e-5, b = 3 }
+maturity = { a50 = 3.5, scale = 0.5 } # ages, in years
+selectivity = { a50 = 3, scale = 0.6 }
+recruitment = { sigma = 0.4, autocorrelation = 0.3 }
+index = { cv = 0.2 }
+observation = { catch_cv = 0.05 }"""
+
 
 def bundled() -> pd.DataFrame:
     """The installed studies, presets, estimators and rules, each with a line about it."""
@@ -57,7 +70,11 @@ def new(
             raise InputError("a copy of a bundled study takes no data or stock; leave them out")
         text = read_text(components.bundled_file("studies", like, "study"))
     else:
-        components.bundled_file("presets", stock := stock or "swpo-striped-marlin", "preset")
+        biology, description = _PLACEHOLDER, "The biology is a placeholder, and not this stock's."
+        if stock is not None:
+            components.bundled_file("presets", stock, "preset")
+            biology = f"preset = {json.dumps(stock)} # any key given here overrides the preset's"
+            description = f"The biology is that of the preset {stock}."
         line = '# data = "catch.csv" # without it, the history is simulated'
         if files:
             read_data(*files)
@@ -65,7 +82,10 @@ def new(
             line = f"data = {json.dumps(names, ensure_ascii=False)}"
         template = Template(read_text(Path(__file__).with_name("starter.toml")))
         text = template.substitute(
-            name=json.dumps(path.stem, ensure_ascii=False), stock=json.dumps(stock), data=line
+            name=json.dumps(path.stem, ensure_ascii=False),
+            description=json.dumps(description),
+            biology=biology,
+            data=line,
         )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

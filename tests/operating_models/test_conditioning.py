@@ -127,6 +127,14 @@ def test_an_estimator_gets_central_biology_and_never_the_draw():
     assert conditioned.biology["natural_mortality"] == pytest.approx(0.3, rel=1e-3)
 
 
+def test_a_biennial_survey_stays_biennial(observed, tmp_path):
+    data = observed[0]
+    data.indices[:, ::2] = np.nan
+    (tmp_path / "data.csv").write_text(data_tables(data)["data.csv"])
+    future, _ = project({"history": {"data": "data.csv"}}, folder=tmp_path)
+    assert np.isfinite(future["observed_index"][0, :, 0]).tolist() == [False, True] * 5
+
+
 def fitted_to_index(folder, replicates, **history):
     model = {
         "history": {

@@ -60,6 +60,16 @@ def test_the_report_opens_with_the_answer(folder):
     assert headings[-1] == "Specification"
 
 
+def test_the_answer_shows_the_period_that_an_objective_judges(tmp_path):
+    judged = {
+        "periods": {"late": [9, 10]},
+        "objectives": [{"metric": "p_overfished", "period": "late", "max": 0.1}],
+    }
+    mse.run(study(performance=judged), tmp_path, workers=0)
+    answer = (tmp_path / "report.html").read_text(encoding="utf-8").partition("</table>")[0]
+    assert ">Overfished (late)</th>" in answer
+
+
 def test_figures_are_saved_under_our_own_names(folder, other_reports):
     mse.report(folder / "fit", figures="png")
     names = [path.name for path in (folder / "fit/figures").iterdir()]

@@ -108,6 +108,16 @@ def test_data_outside_the_simulated_range_are_exceptional(run):
     assert checks[checks.exceptional][["series", "year"]].values.tolist() == [["index a", 2022]]
 
 
+def test_a_tac_in_the_wrong_unit_and_advice_off_the_cycle_are_noted(run):
+    data = replace(mse.replay(run, "target", year=2024).data, tacs={})
+    assert not any(
+        "far from" in note or "lags" in note for note in mse.advise(run, "target", data).notes
+    )
+    notes = " ".join(mse.advise(run, "target", data.through(2021), last_tac=1e7).notes)
+    assert "far from the recent catch" in notes
+    assert "give advice from 2023" in notes
+
+
 def test_limits_start_from_the_tac_in_force(run):
     data = replace(mse.replay(run, "target", year=2021).data, tacs={})
     assert mse.advise(run, "target", data, last_tac=10).value == pytest.approx(10.5)
