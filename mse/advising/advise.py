@@ -154,7 +154,7 @@ def _doubts(
             f"With the study's lags, data through {decision.last_data_year} give advice from "
             f"{decision.first_year}. The study itself gives none that starts in that year."
         )
-    largest, recent = np.nanmax(data.catch), np.nanmean(data.catch[-3:])
+    largest, recent = np.nanmax(data.catch), float(np.nanmean(data.catch[-3:]))
     if step.kind == TAC and (step.advice > 5 * largest or 0 < step.advice < recent / 100):
         yield (
             f"The TAC is far from the recent catch of {number(recent)}. Check that earlier TACs, "
