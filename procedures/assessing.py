@@ -20,7 +20,7 @@ from procedures.outlooks import HessianOutlook, ModelOutlook
 _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
 _ADVISED_ON = ("msy", "b_over_bmsy", "f_over_fmsy")
 _FULL_FIT_STARTS = 6
-_FIRST_FIT_STARTS = 3
+_LOOP_STARTS = 3
 
 
 class Assessment(NamedTuple):
@@ -34,6 +34,19 @@ class Assessment(NamedTuple):
         if (point := self.solution.point) is None:
             return self.outlook
         return HessianOutlook(self.model, self.problem, point, curvature_at(self.problem, point))
+
+
+def _at_mode(
+    model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int
+) -> Assessment:
+    solution = find_mode(problem, state, starts)
+    outlook = ModelOutlook(model, solution.values)
+    limits = model.limits_met(solution.values, outlook.population)
+    if limits and starts == 1:
+        # A peak pressed against a limit is the kind that new data leave behind.
+        return _at_mode(model, problem, state, _LOOP_STARTS)
+    solution.on_bound += limits
+    return Assessment(model, problem, solution, outlook)
 
 
 def assess(
@@ -50,12 +63,12 @@ def assess(
     model = settings.model(data)
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
     if method in _PURPOSES:
+        if not in_loop:
+            return _at_mode(model, problem, None, _FULL_FIT_STARTS)
         # A production model may have a second peak, and warm starts stay on the first fit's.
-        loop_starts = _FIRST_FIT_STARTS if model.other_peak and not state else 1
-        solution = find_mode(problem, state, loop_starts if in_loop else _FULL_FIT_STARTS)
-        outlook = ModelOutlook(model, solution.values)
-        solution.on_bound += model.limits_met(solution.values, outlook.population)
-        return Assessment(model, problem, solution, outlook)
+        return _at_mode(
+            model, problem, state, _LOOP_STARTS if model.other_peak and not state else 1
+        )
     if not len(problem.start):
         raise InputError(
             'every parameter is fixed, so there is nothing to sample; use method = "mode"'

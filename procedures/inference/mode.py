@@ -134,7 +134,9 @@ def find_summit(
     lower, upper = bounds(problem.target, len(problem.start))
     best, evaluations = None, 0
     for tried, (point, covariance) in enumerate(_starts(problem, carried, lower, upper), start=1):
-        summit = _ascend(problem, _possible(problem, point, upper), covariance, lower, upper)
+        summit = _ascend(problem, point, covariance, lower, upper)
+        if summit.height == -math.inf:
+            summit = _ascend(problem, _possible(problem, point, upper), covariance, lower, upper)
         evaluations += summit.evaluations
         if best is None or (summit.converged, summit.height) > (best.converged, best.height + 1e-7):
             best = summit
