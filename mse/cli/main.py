@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from mse.cli import assessments, files, studies
+from mse.cli import advice, assessments, files, studies
 from mse.errors import InputError
 from mse.start_up import collect_garbage_seldom
 
@@ -22,8 +22,8 @@ for command in (
     studies.run,
     studies.simtest,
     studies.tune,
-    studies.advise,
-    studies.replay,
+    advice.advise,
+    advice.replay,
     assessments.fit,
     assessments.project,
     assessments.priors,

@@ -1,0 +1,108 @@
+"""The commands that take a procedure to real data, and back."""
+
+import shlex
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mse
+from mse.cli import options, printing
+
+
+def advise(
+    study: Annotated[str, Argument(help="A study file, a bundled name, or a run's folder.")],
+    procedure: options.Procedure,
+    data: options.Data,
+    run: Annotated[
+        str | None, Option(help="A run's folder, to check for exceptional circumstances.")
+    ] = None,
+    last_tac: Annotated[
+        float | None, Option(help="The TAC now in force, if the data do not give it.")
+    ] = None,
+    operating_model: options.OperatingModel = None,
+    coverage: Annotated[
+        float, Option(help="The central share of simulated values that is not exceptional.")
+    ] = 0.95,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """The next TAC from real data, step by step."""
+    advice = mse.advise(
+        study,
+        procedure,
+        data,
+        run=run,
+        last_tac=last_tac,
+        operating_model=operating_model,
+        coverage=coverage,
+    )
+    checks = advice.circumstances
+    printing.notes(
+        [
+            *advice.notes,
+            *(
+                [f"The procedure failed, so its fallback applies: {advice.failure}"]
+                if advice.failure
+                else []
+            ),
+        ]
+    )
+    if as_json:
+        printing.as_json(
+            {
+                advice.kind: advice.value,
+                "unit": advice.unit,
+                "first_year": advice.first_year,
+                "last_year": advice.last_year,
+                "failure": advice.failure,
+                "steps": advice.steps.to_dict("records"),
+                "circumstances": None if checks is None else checks.to_dict("records"),
+            }
+        )
+        return
+    printing.table("Steps", advice.steps.assign(value=advice.steps.value.map("{:.6g}".format)))
+    if checks is not None and len(checks):
+        printing.table(f"New data, and the central {coverage:.0%} of simulated values", checks)
+        print(
+            f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are "
+            "outside the simulated range.\n"
+            if checks.exceptional.any()
+            else "No exceptional circumstances.\n"
+        )
+    print(
+        f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for "
+        f"{advice.first_year}-{advice.last_year}: {advice.value:.10g} {advice.unit}".rstrip()
+    )
+
+
+def replay(
+    run: Annotated[str, Argument(help="A run's folder.")],
+    procedure: options.Procedure,
+    replicate: Annotated[int, Option(help="Counted from 0, as in the store.")] = 0,
+    year: Annotated[
+        int | None,
+        Option(
+            help="The first year of the advice. By default the first failed fit, or else the last."
+        ),
+    ] = None,
+    operating_model: options.OperatingModel = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write the data of one fit of a run, as files for `mse fit` and `mse advise`."""
+    out = out or options.unused_folder(run, "replay")
+    replayed = mse.replay(
+        run,
+        procedure,
+        replicate=replicate,
+        year=year,
+        operating_model=operating_model,
+        out=out,
+        overwrite=overwrite,
+    )
+    print(
+        f"Data through {replayed.data.years[-1]}. The run's fit status was {replayed.fit_status}, "
+        f"and its TAC {replayed.tac:.10g}. To repeat them:"
+    )
+    if replayed.model:
+        print(shlex.join(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))
+    print(shlex.join(["mse", "advise", run, procedure, out]))
