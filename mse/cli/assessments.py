@@ -91,6 +91,10 @@ def project(
     interim_catch: Annotated[
         list[str] | None, Option(help="Catches of the years before the options start.")
     ] = None,
+    interim_f: Annotated[list[str] | None, Option(help="Or the Fs of those years.")] = None,
+    interim_effort: Annotated[
+        list[str] | None, Option(help="Or their multiples of the last F; 1 is the status quo.")
+    ] = None,
     rebuild_by: Annotated[
         int | None,
         Option(help="Solve for the F and the catch that reach BMSY by the start of this year."),
@@ -118,6 +122,8 @@ def project(
         years=years,
         horizons=numbers(horizons, "--horizons") or None,
         interim_catch=numbers(interim_catch, "--interim-catch"),
+        interim_f=numbers(interim_f, "--interim-f"),
+        interim_effort=numbers(interim_effort, "--interim-effort"),
         rebuild_by=rebuild_by,
         probability=probability,
         process_sd=process_sd,

@@ -43,6 +43,8 @@ _NUMBER_LISTS = (
     "--effort",
     "--horizons",
     "--interim-catch",
+    "--interim-f",
+    "--interim-effort",
 )
 
 

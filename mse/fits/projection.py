@@ -37,11 +37,24 @@ class _Request(Spec):
     years: int = Field(ge=1, le=MAX_YEARS)
     horizons: list[PositiveInt] | None
     interim_catch: list[NonNegativeFloat]
+    interim_f: list[NonNegativeFloat]
+    interim_effort: list[NonNegativeFloat]
     rebuild_by: int | None
     probability: float = Field(gt=0, lt=1)
     process_sd: NonNegativeFloat | None
     draws: int = Field(ge=2)
     seed: int = Field(ge=0)
+
+    def interim(self) -> tuple[str, list[float]]:
+        """The kind of fishing before the options start, and its level in each year."""
+        kinds = {"catch": self.interim_catch, "f": self.interim_f, "effort": self.interim_effort}
+        given = [kind for kind, levels in kinds.items() if levels] or ["catch"]
+        if len(given) > 1:
+            raise InputError(
+                f"{' and '.join(f'--interim-{kind}' for kind in given)} each start in the year "
+                "after the data; give one of them, with a value for every interim year"
+            )
+        return given[0], kinds[given[0]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +67,8 @@ class Projection:
     strategy_matrix: xr.Dataset
     """`probability` and `mc_error` by `measure`, `option` and `year`."""
     decision_table: pd.DataFrame
-    """Expected B/K, B/BMSY and catch by horizon and option, and how often F met its cap."""
+    """Expected B/K, B/BMSY and catch by horizon and option, and how often F met its cap:
+    under the option (`p_f_capped`), and in any interim years (`p_interim_f_capped`)."""
     risk_table: pd.DataFrame
     """The probabilities of being overfished and of overfishing at each horizon, by option."""
     rebuilding: dict[str, float | None] | None
@@ -91,21 +105,26 @@ class _Projector:
 
         self.population = model.population(values[rows], years, noise)
         self.past, self.end = model.years, model.years + years
-        self.first = self.past + len(request.interim_catch)
-        self.population.fish(self.past, np.array([request.interim_catch]), False)
+        kind, levels = request.interim()
+        self.interim_years = len(levels)
+        self.first = self.past + self.interim_years
+        self._fish(self.past, np.array([levels]), kind)
+        self.interim_capped = self.population.record.capped[:, self.past : self.first].copy()
+
+    def _fish(self, first: int, totals: Matrix, kind: str) -> None:
+        if kind == "effort":
+            last_f = self.population.record.fleet_f[:, [self.past - 1]]
+            self.population.advance(first, totals[:, :, None] * last_f, True)
+        else:
+            self.population.fish(first, totals, kind == "f")
 
     def status(self, option: _Option) -> dict[str, Matrix]:
-        population = self.population
+        """By draw and projected year. `capped` marks only the years that the option sets."""
         totals = np.reshape(option.level, (-1, 1)) * np.ones(self.end - self.first)
-        if option.kind == "effort":
-            population.advance(
-                self.first, totals[:, :, None] * population.record.fleet_f[:, [self.past - 1]], True
-            )
-        else:
-            population.fish(self.first, totals, option.kind == "f")
-        return population.status(self.past, self.end) | {
-            "capped": population.record.capped[:, self.past :].copy()
-        }
+        self._fish(self.first, totals, option.kind)
+        capped = self.population.record.capped[:, self.past :].copy()
+        capped[:, : self.interim_years] = False
+        return self.population.status(self.past, self.end) | {"capped": capped}
 
     def rebuilding_level(self, kind: str, column: int, probability: float) -> float | None:
         def rebuilds(level: float) -> bool:
@@ -149,7 +168,9 @@ def project(
     effort: Levels = (),
     years: int = 20,
     horizons: Sequence[int] | None = None,
-    interim_catch: Sequence[float] = (),
+    interim_catch: Levels = (),
+    interim_f: Levels = (),
+    interim_effort: Levels = (),
     rebuild_by: int | None = None,
     probability: float = 0.5,
     process_sd: float | None = None,
@@ -161,8 +182,9 @@ def project(
     """Project a fit, or the folder of one, under each option.
 
     Options are catches, `multiple`s of the last catch, Fs, multiples of FMSY, or multiples of the
-    last F (`effort`). They start after any `interim_catch`. With `rebuild_by`, the constant F and
-    catch that give B ≥ BMSY at the start of that year with `probability` are added as options.
+    last F (`effort`). They start after any interim years, which take one of `interim_catch`,
+    `interim_f` and `interim_effort`, with a value for each year. With `rebuild_by`, the constant F
+    and catch that give B ≥ BMSY at the start of that year with `probability` are added as options.
     """
     given = {
         "catch": catch,
@@ -177,7 +199,9 @@ def project(
             "options": {key: np.ravel(levels).tolist() for key, levels in given.items()},
             "years": years,
             "horizons": horizons,
-            "interim_catch": interim_catch,
+            "interim_catch": np.ravel(interim_catch).tolist(),
+            "interim_f": np.ravel(interim_f).tolist(),
+            "interim_effort": np.ravel(interim_effort).tolist(),
             "rebuild_by": rebuild_by,
             "probability": probability,
             "process_sd": process_sd,
@@ -204,13 +228,14 @@ def project(
 
 def _project(fit: Fit, request: _Request) -> Projection:
     last_year, deadline = int(fit.data.years[-1]), request.rebuild_by
-    earliest = last_year + len(request.interim_catch) + 2
+    interim_years = len(request.interim()[1])
+    earliest = last_year + interim_years + 2
     if deadline is not None and not earliest <= deadline <= last_year + MAX_YEARS:
         raise InputError(f"rebuild_by should be a calendar year from {earliest} on, not {deadline}")
     length = max(
         request.years,
         *(request.horizons or ()),
-        len(request.interim_catch) + 1,
+        interim_years + 1,
         (deadline or 0) - last_year,
     )
     if not np.isfinite(fit.estimates.value["b_over_bmsy"]) or fit.message.startswith("no start"):
@@ -222,6 +247,7 @@ def _project(fit: Fit, request: _Request) -> Projection:
         notes.append(
             "The fit is a single point, so these probabilities reflect process error alone."
         )
+    notes += _cap_notes("In the interim years, before any option starts", projector.interim_capped)
     if deadline is not None:
         rebuilding = {
             kind: projector.rebuilding_level(kind, deadline - last_year - 1, request.probability)
@@ -242,6 +268,12 @@ def _project(fit: Fit, request: _Request) -> Projection:
         set(request.horizons or [h for h in (3, 5, 10, 15, 20) if h <= length] or [length])
     )
     return _summarised(fit, projector, options, horizons, rebuilding, notes)
+
+
+def _cap_notes(when: str, capped: Matrix) -> Iterator[str]:
+    if draws := int(capped.any(axis=1).sum()):
+        percent = math.ceil(100 * draws / len(capped))
+        yield f"{when}, F met its cap of {DEFAULT_MAX_F:g} in {percent}% of draws."
 
 
 def _summarised(
@@ -274,13 +306,14 @@ def _summarised(
                     status["capped"][:, :horizon].any(axis=1).mean(),
                 )
             )
-        if (short := status["capped"].any(axis=1).mean()) > 0:
-            notes.append(
-                f"Under {option.label}, F met its cap of {DEFAULT_MAX_F:g} in "
-                f"{math.ceil(100 * short)}% of draws."
-            )
+        notes += _cap_notes(f"Under {option.label}", status["capped"])
     matrix = xr.concat(matrices, "option")
     columns = ["horizon", "year", "option", "depletion", "b_over_bmsy", "catch", "p_f_capped"]
+    table = pd.DataFrame(rows, columns=columns)
+    if projector.interim_years:
+        table["p_interim_f_capped"] = [
+            projector.interim_capped[:, :horizon].any(axis=1).mean() for horizon in table.horizon
+        ]
     risks = {}
     for name, event in (("not_overfishing", "F > FMSY"), ("not_overfished", "B < BMSY")):
         for horizon in horizons:
@@ -297,9 +330,7 @@ def _summarised(
             {"option": labels, "statistic": list(STATISTICS), "year": years},
         ),
         matrix,
-        pd.DataFrame(rows, columns=columns).sort_values(
-            "horizon", kind="stable", ignore_index=True
-        ),
+        table.sort_values("horizon", kind="stable", ignore_index=True),
         pd.DataFrame(risks, labels).T.rename_axis("risk"),
         rebuilding,
         tuple(notes),

@@ -22,6 +22,8 @@ from mse.reports.blocks import (
 )
 from mse.reports.runs import strategy_grids
 
+_INTERIM_CAP = "F capped in the interim"
+
 
 def contents(fit: Fit) -> Report:
     fitted, ages = fit.groups["fitted"], "selectivity" in fit.groups["curves"]
@@ -182,9 +184,9 @@ def projection_contents(projection: Projection) -> Report:
             [
                 grid(
                     "Expected values at each horizon, and the share of draws in which F had met "
-                    "its cap.",
-                    projection.decision_table,
-                    percents=["p_f_capped"],
+                    "its cap under the option.",
+                    projection.decision_table.rename(columns={"p_interim_f_capped": _INTERIM_CAP}),
+                    percents=["p_f_capped", _INTERIM_CAP],
                 )
             ],
         ),

@@ -69,3 +69,40 @@ def test_a_posterior_opens_in_arviz(data):
     assert posterior.posterior.process_deviations.shape[::2] == (4, 30)
     assert float(arviz.rhat(posterior, var_names="K").K) <= fit.inference["max_r_hat"] + 1e-9
     assert int(posterior.sample_stats.diverging.sum()) == fit.inference["divergences"]
+
+
+@pytest.fixture(scope="module")
+def schaefer(data):
+    known = {"r": 0.4, "K": 30_000, "initial_depletion": 1, "sigma": 0.2}
+    return mse.fit("bsp", data, method="mode", config={"parameters": known})
+
+
+def test_a_cap_met_in_the_interim_is_not_blamed_on_an_option(schaefer):
+    projection = mse.project(
+        schaefer, catch=[0, 1e6], interim_catch=[0, 1e6], horizons=[1, 2, 5], draws=10
+    )
+    assert [note.partition(",")[0] for note in projection.notes if "its cap" in note] == [
+        "In the interim years",
+        "Under catch 1000000",
+    ]
+    assert projection.decision_table.p_f_capped.tolist() == [0, 0, 0, 0, 0, 1]
+    assert projection.decision_table.p_interim_f_capped.tolist() == [0, 0, 1, 1, 1, 1]
+
+
+def test_interim_fs_follow_the_schaefer_equation(schaefer, data):
+    x = 1.0
+    for catch in data.catch:
+        last_f = catch / (30_000 * x)
+        x += 0.4 * x * (1 - x) - catch / 30_000
+    for f in (0.3, 0.1, 0):
+        x += 0.4 * x * (1 - x) - f * x
+    for interim in ({"interim_f": [0.3, 0.1]}, {"interim_effort": np.array([0.3, 0.1]) / last_f}):
+        projection = mse.project(schaefer, catch=0, horizons=[4], process_sd=0, **interim)
+        assert projection.decision_table.depletion.item() == pytest.approx(x)
+
+
+def test_interim_years_are_of_one_kind_and_delay_rebuilding(schaefer):
+    with pytest.raises(mse.InputError, match="--interim-catch and --interim-f each start"):
+        mse.project(schaefer, catch=0, interim_catch=[500], interim_f=[0.1])
+    with pytest.raises(mse.InputError, match="from 2024 on"):
+        mse.project(schaefer, rebuild_by=2023, interim_f=[0.1, 0.1])
