@@ -2,44 +2,32 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mse.advising.circumstances import compare_with_run
+from mse.advising.circumstances import Protocol, Watch, compare_with_run, watched_series
+from mse.advising.previous import KnownTacs, Previous
+from mse.advising.recommendation import AdviceSheet, Recommendation
 from mse.advising.replay import ORIGIN
+from mse.advising.rounding import rounded
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.errors import InputError
-from mse.loop.advice import ADVICE_KINDS, TAC, Estimate
+from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
-from mse.loop.procedure import Manager, Memory, Step
+from mse.loop.procedure import Manager, Memory, Procedure, Step
 from mse.loop.stages import Situation
 from mse.numbers_in_text import number
 from mse.performance.results import open_results
+from mse.storage.folders import Folder
 from mse.storage.formats import check_version
+from mse.storage.tables import csv_text
 from mse.studies.study import Study, StudySource, load_study
 
-
-@dataclass(frozen=True)
-class Recommendation:
-    kind: str
-    """"tac", "f" or "effort"."""
-    value: float
-    unit: str
-    """Of a TAC, as the data give it."""
-    first_year: int
-    last_year: int
-    steps: pd.DataFrame
-    """Each stage's output, from the data to the advice."""
-    estimate: Estimate | None
-    failure: str
-    """Why the procedure's fallback applied, if it did."""
-    circumstances: pd.DataFrame | None
-    """New values against the run's, with those that are `exceptional`; None without a run."""
-    notes: tuple[str, ...]
+_STATUS = ("biomass", "depletion", "b_over_bmsy")
 
 
 def _origin(data: DataSource) -> dict:
@@ -66,11 +54,18 @@ def advise(
     last_tac: float | None = None,
     operating_model: str | None = None,
     coverage: float = 0.95,
+    watch: Watch | None = None,
+    tolerance: float = 0.05,
+    out: str | Path | None = None,
+    overwrite: bool = False,
 ) -> Recommendation:
     """The next advice from a study's procedure. `study` may also be a run's folder.
 
-    New catches and indices outside the central `coverage` of what `run` simulated are flagged.
-    An estimator that needs biology takes it from `operating_model`, by default the first.
+    New values outside the central `coverage` of what `run` simulated are exceptional, unless they
+    are within `tolerance` of the TAC or the median. `watch` names the series to check and their
+    directions ("above", "below" or "both"); by default `{"catch": "above", "indices": "both"}`.
+    Where the study's models are different stocks, `operating_model` says which one the data are of.
+    With `out`, a one-page advice sheet is written there.
     """
     if isinstance(study, str | Path) and Path(study).is_dir():
         run, study = run or study, open_results(study)._rebuilt_study()
@@ -81,68 +76,70 @@ def advise(
         raise InputError(
             f"{procedure} has no rule, or is handed the truth, so it cannot run on real data"
         )
-    if (last_tac is not None and not 0 <= last_tac < float("inf")) or not 0 < coverage <= 1:
-        raise InputError("last_tac should be 0 or more, and coverage above 0 and at most 1")
-    model = loaded.models[loaded.model_named(operating_model or origin.get("operating_model"))]
-    notes = list(observations.notes)
-    if origin:
-        notes.append(
-            f"These data are replicate {origin['replicate']} of {origin['operating_model']}, "
-            "replayed."
-        )
-    if (
-        observations.unit
-        and model.layout.unit
-        and observations.unit.lower() != model.layout.unit.lower()
-    ):
-        notes.append(
-            f"The catch is in {observations.unit!r}, but the study's is in {model.layout.unit!r}. "
-            "Check any catches in the procedure."
-        )
-    manager = Manager(chosen, model.biology())
+    _check_numbers(last_tac, coverage, tolerance)
+    protocol = Protocol(watched_series(watch, observations), coverage, tolerance)
+    if out is not None:
+        Folder(out).check_free("advise", "report.html", overwrite)
+    model_name = loaded.model_named(operating_model or origin.get("operating_model"))
+    manager = Manager(chosen, loaded.models[model_name].biology())
     decision = loaded.calendar.decision_from_data(
         int(observations.years[-1]), chosen.settings.interval
     )
-    tacs = {
-        year: tac
-        for year, tac in (loaded.calendar.agreed_tacs | observations.tacs).items()
-        if year < decision.first_year
-    }
-    if last_tac is not None:
-        tacs[decision.first_year - 1] = last_tac
+    tacs = KnownTacs.gathered(loaded.calendar, observations, decision, last_tac)
     identity = origin.get("seed", loaded.file.seed), origin.get("replicate", 0)
-    memory = _after_earlier_decisions(loaded, manager, observations, tacs, identity)
-    previous = memory.last_advice
-    if previous is None:
-        notes.append(
-            "No earlier TAC is known, so the last catch stands for it. "
-            "Add a TAC column, or give --last-tac."
-        )
-    situation = Situation(replace(observations, tacs={}), decision.first_year, *identity)
-    step = manager.decide(situation, memory, decision.last_year)
-    notes += _doubts(loaded, manager, decision, step, observations)
-    circumstances = (
-        None
-        if run is None
-        else compare_with_run(open_results(run), procedure, observations, coverage, notes)
-    )
+    step, previous = _decide(loaded, manager, decision, observations, tacs, identity)
+    notes = [
+        *_about_data(observations, origin, loaded.models[model_name].layout.unit),
+        *(tacs.notes(decision) if previous.kind == TAC else ()),
+        *_doubts(loaded, manager, decision, step, observations),
+    ]
+    circumstances = None
     if run is None:
         notes.append(
             "Exceptional circumstances were not checked. Name the run's folder with --run."
         )
-    steps = _steps(decision, step, previous or (TAC, situation.last_tac))
-    return Recommendation(
+    else:
+        circumstances = compare_with_run(
+            open_results(run), procedure, observations, tacs.values, protocol, notes
+        )
+    advice = Recommendation(
         ADVICE_KINDS[step.kind],
         step.advice,
         observations.unit if step.kind == TAC else "",
         decision.first_year,
         decision.last_year,
-        steps,
+        _steps(chosen, decision, step, previous),
         step.estimate,
         step.message,
         circumstances,
         tuple(notes),
+        rounded(step.advice, step.kind, previous, chosen.settings),
     )
+    if out is not None:
+        sheet = AdviceSheet(advice, loaded.file.name, procedure, observations, tacs.values)
+        _write(sheet, Folder(out))
+    return advice
+
+
+def _check_numbers(last_tac: float | None, coverage: float, tolerance: float) -> None:
+    if (last_tac is not None and not 0 <= last_tac < float("inf")) or not 0 < coverage <= 1:
+        raise InputError("last_tac should be 0 or more, and coverage above 0 and at most 1")
+    if not 0 <= tolerance < 1:
+        raise InputError("tolerance is a share, from 0 to under 1; for 5%, write 0.05")
+
+
+def _about_data(data: Observations, origin: dict, study_unit: str) -> Iterator[str]:
+    yield from data.notes
+    if origin:
+        yield (
+            f"These data are replicate {origin['replicate']} of {origin['operating_model']}, "
+            "replayed."
+        )
+    if data.unit and study_unit and data.unit.lower() != study_unit.lower():
+        yield (
+            f"The catch is in {data.unit!r}, but the study's is in {study_unit!r}. "
+            "Check any catches in the procedure."
+        )
 
 
 def _doubts(
@@ -154,6 +151,8 @@ def _doubts(
             f"With the study's lags, data through {decision.last_data_year} give advice from "
             f"{decision.first_year}. The study itself gives none that starts in that year."
         )
+    if step.estimate is not None and step.estimate.on_bound:
+        yield f"The fit ended on a bound of {', '.join(step.estimate.on_bound)}."
     largest, recent = np.nanmax(data.catch), float(np.nanmean(data.catch[-3:]))
     if step.kind == TAC and (step.advice > 5 * largest or 0 < step.advice < recent / 100):
         yield (
@@ -162,47 +161,61 @@ def _doubts(
         )
 
 
-def _after_earlier_decisions(
+def _decide(
     study: Study,
     manager: Manager,
+    decision: Decision,
     data: Observations,
-    tacs: dict[int, float],
+    tacs: KnownTacs,
     identity: tuple[int, int],
-) -> Memory:
-    """Repeat the cycle's earlier decisions, for the state that they leave.
-    Real TACs replace theirs."""
+) -> tuple[Step, Previous]:
+    """The cycle's earlier decisions are repeated first, for the state that they leave.
+    Their TACs were never set, so each decision starts from the real ones."""
     memory = Memory()
-
-    def recall_tacs(before: int) -> None:
-        memory.tacs = {year: tac for year, tac in tacs.items() if year < before}
+    earlier = [
+        one
+        for one in study.calendar.decisions(manager.settings.interval)
+        if data.years[0] <= one.last_data_year < decision.last_data_year
+    ]
+    for one in [*earlier, decision]:
+        seen = replace(data.through(one.last_data_year), tacs={})
+        memory.tacs = tacs.current(one)
         if memory.last_advice is None or memory.last_advice[0] == TAC:
             memory.last_advice = Memory.after(memory.tacs).last_advice
-
-    for decision in study.calendar.decisions(manager.settings.interval):
-        if data.years[0] <= decision.last_data_year < data.years[-1]:
-            recall_tacs(decision.first_year)
-            seen = replace(data.through(decision.last_data_year), tacs={})
-            manager.decide(
-                Situation(seen, decision.first_year, *identity), memory, decision.last_year
-            )
-    recall_tacs(max(tacs, default=0) + 1)
-    return memory
+            previous = tacs.previous(one, seen)
+        else:
+            previous = Previous(*memory.last_advice, "the last decision, repeated on these data")
+        step = manager.decide(Situation(seen, one.first_year, *identity), memory, one.last_year)
+    return step, previous
 
 
-def _steps(decision: Decision, step: Step, previous: tuple[int, float]) -> pd.DataFrame:
+def _steps(
+    procedure: Procedure, decision: Decision, step: Step, previous: Previous
+) -> pd.DataFrame:
     kind = ADVICE_KINDS[step.kind]
-    rows = [("data", "last year", float(decision.last_data_year))]
-    if step.estimate is not None:
+    rows = [("data", "last year", float(decision.last_data_year), "")]
+    if procedure.estimator and step.estimate is not None:
+        source = f"{procedure.estimator.kind}, for {decision.last_data_year}"
         rows += [
-            ("estimate", name, getattr(step.estimate, name))
-            for name in ("biomass", "depletion", "b_over_bmsy", "f_over_fmsy", "f_msy", "msy")
+            ("estimate", name, getattr(step.estimate, name), source)
+            for name in (*_STATUS, "f_over_fmsy", "f_msy", "msy")
         ]
     rows += [
-        ("rule", kind, step.rule_advice),
-        ("limits", f"previous {ADVICE_KINDS[previous[0]]}", previous[1]),
+        ("rule", kind, step.rule_advice, procedure.rule.kind if procedure.rule else ""),
+        ("limits", f"previous {ADVICE_KINDS[previous.kind]}", previous.value, previous.source),
+        ("limits", "adjustment", step.advice - step.rule_advice, ""),
+        ("fallback" if step.message else "advice", kind, step.advice, ""),
     ]
-    rows += [
-        ("limits", "adjustment", step.advice - step.rule_advice),
-        ("fallback" if step.message else "advice", kind, step.advice),
-    ]
-    return pd.DataFrame(rows, columns=["step", "quantity", "value"]).dropna().reset_index(drop=True)
+    table = pd.DataFrame(rows, columns=["step", "quantity", "value", "source"])
+    return table.dropna().reset_index(drop=True)
+
+
+def _write(sheet: AdviceSheet, folder: Folder) -> None:
+    from mse.reports.writing import write_report
+
+    with folder.claim("advise"):
+        folder.write("steps.csv", csv_text(sheet.advice.steps))
+        folder.remove("circumstances.csv")
+        if sheet.advice.circumstances is not None:
+            folder.write("circumstances.csv", csv_text(sheet.advice.circumstances))
+        write_report(sheet, folder)

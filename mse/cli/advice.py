@@ -23,9 +23,25 @@ def advise(
     coverage: Annotated[
         float, Option(help="The central share of simulated values that is not exceptional.")
     ] = 0.95,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    watch: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SERIES[=DIRECTION]",
+            help="Check only this series: catch, indices or an index's name; above, below or both. "
+            "Repeat it for several. By default catch=above and indices=both.",
+        ),
+    ] = None,
+    tolerance: Annotated[
+        float, Option(help="A value within this share of the TAC or the median is not exceptional.")
+    ] = 0.05,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
-    """The next TAC from real data, step by step."""
+    """The next TAC from real data, step by step, with a one-page advice sheet."""
+    from mse.advising.recommendation import headline, verdict, warnings
+
+    out = out or (None if as_json else options.unused_folder(study, "advice"))
     advice = mse.advise(
         study,
         procedure,
@@ -34,22 +50,18 @@ def advise(
         last_tac=last_tac,
         operating_model=operating_model,
         coverage=coverage,
+        watch=watch,
+        tolerance=tolerance,
+        out=out,
+        overwrite=overwrite,
     )
     checks = advice.circumstances
-    printing.notes(
-        [
-            *advice.notes,
-            *(
-                [f"The procedure failed, so its fallback applies: {advice.failure}"]
-                if advice.failure
-                else []
-            ),
-        ]
-    )
+    printing.notes([*advice.notes, *warnings(advice)])
     if as_json:
         printing.as_json(
             {
                 advice.kind: advice.value,
+                "rounded": advice.rounded,
                 "unit": advice.unit,
                 "first_year": advice.first_year,
                 "last_year": advice.last_year,
@@ -58,20 +70,16 @@ def advise(
                 "circumstances": None if checks is None else checks.to_dict("records"),
             }
         )
-        return
-    printing.table("Steps", advice.steps.assign(value=advice.steps.value.map("{:.6g}".format)))
-    if checks is not None and len(checks):
-        printing.table(f"New data, and the central {coverage:.0%} of simulated values", checks)
-        print(
-            f"Exceptional circumstances: {checks.exceptional.sum()} of {len(checks)} values are "
-            "outside the simulated range.\n"
-            if checks.exceptional.any()
-            else "No exceptional circumstances.\n"
-        )
-    print(
-        f"{advice.kind if advice.kind == 'effort' else advice.kind.upper()} for "
-        f"{advice.first_year}-{advice.last_year}: {advice.value:.10g} {advice.unit}".rstrip()
-    )
+    else:
+        printing.table("Steps", advice.steps.assign(value=advice.steps.value.map("{:.6g}".format)))
+        if checks is not None and len(checks):
+            printing.table(
+                f"New data, and the central {coverage:.0%} of what the run expects", checks
+            )
+            print(verdict(checks), end="\n\n")
+        print(headline(advice))
+    if out:
+        printing.wrote(f"{out}/report.html")
 
 
 def replay(

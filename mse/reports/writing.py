@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mse.advising.recommendation import AdviceSheet
 from mse.errors import InputError
 from mse.fits.fit import Fit
 from mse.fits.projection import Projection
@@ -18,8 +19,10 @@ from mse.storage.opening import open_stored
 
 
 def _contents(subject: Any) -> Report:
-    from mse.reports import fits, priors, runs, simulation_tests
+    from mse.reports import advice, fits, priors, runs, simulation_tests
 
+    if isinstance(subject, AdviceSheet):
+        return advice.contents(subject)
     if isinstance(subject, Results):
         return (
             runs.contents(subject) if subject.kind == "run" else simulation_tests.contents(subject)
@@ -67,7 +70,10 @@ def write_report(subject: Any, folder: Folder, figures: str | None = None) -> No
         loader=PackageLoader("mse.reports", "."), autoescape=True, trim_blocks=True
     )
     page = templates.get_template("template.html").render(
-        report=contents, images=images, version=package_versions()["fisheries-mse"]
+        report=contents,
+        images=images,
+        one_page=isinstance(subject, AdviceSheet),
+        version=package_versions()["fisheries-mse"],
     )
     folder.write("report.html", page)
 
