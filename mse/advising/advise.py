@@ -28,6 +28,11 @@ from mse.storage.tables import csv_text
 from mse.studies.study import Study, StudySource, load_study
 
 _STATUS = ("biomass", "depletion", "b_over_bmsy")
+_INTERIM = {
+    "tac": "the advice in force, or else the last catch",
+    "last_f": "the last F",
+    "last_catch": "the last catch",
+}
 
 
 def _origin(data: DataSource) -> dict:
@@ -80,8 +85,9 @@ def advise(
     protocol = Protocol(watched_series(watch, observations), coverage, tolerance)
     if out is not None:
         Folder(out).check_free("advise", "report.html", overwrite)
-    model_name = loaded.model_named(operating_model or origin.get("operating_model"))
-    manager = Manager(chosen, loaded.models[model_name].biology())
+    named = operating_model or origin.get("operating_model")
+    model_name = loaded.model_named(named)
+    manager = Manager(chosen, loaded.assumptions[model_name])
     decision = loaded.calendar.decision_from_data(
         int(observations.years[-1]), chosen.settings.interval
     )
@@ -90,6 +96,8 @@ def advise(
     step, previous = _decide(loaded, manager, decision, observations, tacs, identity)
     notes = [
         *_about_data(observations, origin, loaded.models[model_name].layout.unit),
+        *(_about_stock(loaded, model_name) if chosen.assumes_biology and not named else ()),
+        *manager.notes,
         *(tacs.notes(decision) if previous.kind == TAC else ()),
         *_doubts(loaded, manager, decision, step, observations),
     ]
@@ -142,6 +150,14 @@ def _about_data(data: Observations, origin: dict, study_unit: str) -> Iterator[s
         )
 
 
+def _about_stock(study: Study, model_name: str) -> Iterator[str]:
+    if len(stocks := study.assumed_biologies()) > 1:
+        yield (
+            f"The study has {len(stocks)} stocks, and the biology is that of "
+            f"{study.memberships[model_name].stock}. Name another with --operating-model."
+        )
+
+
 def _doubts(
     study: Study, manager: Manager, decision: Decision, step: Step, data: Observations
 ) -> Iterator[str]:
@@ -153,6 +169,8 @@ def _doubts(
         )
     if step.estimate is not None and step.estimate.on_bound:
         yield f"The fit ended on a bound of {', '.join(step.estimate.on_bound)}."
+    if step.remark:
+        yield f"{step.remark[0].upper()}{step.remark[1:]}."
     largest, recent = np.nanmax(data.catch), float(np.nanmean(data.catch[-3:]))
     if step.kind == TAC and (step.advice > 5 * largest or 0 < step.advice < recent / 100):
         yield (
@@ -200,6 +218,13 @@ def _steps(
             ("estimate", name, getattr(step.estimate, name), source)
             for name in (*_STATUS, "f_over_fmsy", "f_msy", "msy")
         ]
+    if step.forecast is not None:
+        source = f"start of {decision.first_year}"
+        if decision.first_year > decision.last_data_year + 1:
+            choice = procedure.settings.forecast
+            no_advice = choice == "tac" and not previous.was_advised
+            source += f", under {_INTERIM['last_catch' if no_advice else choice]}"
+        rows += [("forecast", name, getattr(step.forecast, name), source) for name in _STATUS]
     rows += [
         ("rule", kind, step.rule_advice, procedure.rule.kind if procedure.rule else ""),
         ("limits", f"previous {ADVICE_KINDS[previous.kind]}", previous.value, previous.source),

@@ -135,7 +135,8 @@ def compare_with_run(
     notes: list[str],
 ) -> pd.DataFrame:
     """Each watched value in the run's projection years, against its reference set."""
-    expected, rows = _Expectations(results, procedure, protocol), []
+    expected = _Expectations(results, procedure, protocol)
+    rows: list[tuple] = []
     for series, direction in protocol.directions.items():
         name = series.removeprefix("index ")
         if series == "catch":

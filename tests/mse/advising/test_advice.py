@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import mse
 from mse.cli.main import app
+from mse.studies.study import load_study
 from tests.stocks import study
 
 SLOPE = {"p": {"rule": {"kind": "index_slope"}}}
@@ -65,6 +66,42 @@ def test_a_closed_fishery_does_not_reopen_from_an_old_tac(tmp_path):
     data = data_file(tmp_path, {2005: 3000}, last_year=2027)
     advice = mse.advise(study(procedures=SLOPE), "p", data, last_tac=0)
     assert advice.value == pytest.approx(800 * 1.03)
+
+
+@pytest.mark.parametrize(("tacs", "interim"), [({2021: 1500}, 1500), ({2005: 3000}, 800)])
+def test_the_forecast_follows_the_schaefer_equation_under_a_current_tac(tmp_path, tacs, interim):
+    known = {"r": 0.4, "K": 12_000, "initial_depletion": 1, "sigma": 0.2}
+    rule = {"kind": "constant_f", "f": 0.1}
+    procedure = {"estimator": {"kind": "bsp", "parameters": known}, "rule": rule}
+    biomass = 12_000
+    for catch in [800] * 20 + [interim]:
+        biomass += 0.4 * biomass * (1 - biomass / 12_000) - catch
+    advice = mse.advise(study(procedures={"p": procedure}), "p", data_file(tmp_path, tacs))
+    steps = advice.steps.set_index(["step", "quantity"]).value
+    assert steps["forecast", "biomass"] == pytest.approx(biomass)
+    assert advice.value == pytest.approx(0.1 * biomass)
+
+
+def test_advice_is_the_same_in_every_cell_and_says_what_it_assumed(data):
+    procedures = {
+        "p": {"estimator": {"kind": "aspm"}, "rule": {"kind": "hockey_stick"}},
+        "slope": SLOPE["p"],
+    }
+    table = study({"grid": {"steepness": [0.5, 0.9]}, "indices": {"a": {}, "b": {}}}, procedures)
+    first, second = (
+        mse.advise(table, "p", data, operating_model=cell) for cell in load_study(table).models
+    )
+    assert first.value == second.value
+    assert not first.failure
+    assert "biology" in " ".join(first.notes)
+    assert "follows 'a'" in " ".join(mse.advise(table, "slope", data).notes)
+
+
+def test_the_stock_is_named_where_a_study_has_several(data):
+    table = study(procedures={"p": {"estimator": {"kind": "aspm"}} | SLOPE["p"]})
+    table["operating_models"]["other"] = {"extends": "base", "stock": "other"}
+    assert "The study has 2 stocks" in " ".join(mse.advise(table, "p", data).notes)
+    assert "2 stocks" not in " ".join(mse.advise(table, "p", data, operating_model="other").notes)
 
 
 def test_a_fit_on_a_bound_is_noted(tmp_path):
