@@ -50,6 +50,24 @@ def continuous_schaefer(depletion: float, r: float, f: float) -> tuple[float, fl
     return depletion * math.exp(r - f) / (1.0 + crowding), math.log1p(crowding) / r
 
 
+@inlined
+def _discrete_growth(depletion: float, r: float) -> float:
+    return max(1.0 + r * (1.0 - depletion), LEAST_SURVIVAL)
+
+
+@inner
+def highest_f(dynamics: int, depletion: float, r: float, max_f: float) -> float:
+    """The cap on F, as `production_year` takes it.
+
+    A discrete F is a harvest fraction, so its cap must also spare exp(−max_f) of the year's stock.
+    """
+    if dynamics != DISCRETE:
+        return max_f
+    return min(
+        max_f, _discrete_growth(depletion, r) * (1.0 - max(math.exp(-max_f), LEAST_SURVIVAL))
+    )
+
+
 @inner
 def production_year(
     dynamics: int, depletion: float, r: float, shape: float, f: float, noise: float
@@ -59,7 +77,7 @@ def production_year(
     For Pella-Tomlinson dynamics `r` is FMSY, which unlike the paper's r is finite at shape 1.
     """
     if dynamics == DISCRETE:
-        grown = max(1.0 + r * (1.0 - depletion), LEAST_SURVIVAL)
+        grown = _discrete_growth(depletion, r)
         taken = min(f, grown * (1.0 - LEAST_SURVIVAL))
         return depletion * (grown - taken) * noise, depletion * taken, depletion
     if dynamics == FLETCHER:

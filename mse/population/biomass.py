@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Cube, Matrix, Vector
-from mse.biology.production import production_msy, production_year, surplus_production
+from mse.biology.production import highest_f, production_msy, production_year, surplus_production
 from mse.compiled.kernels import inner, kernel
 from mse.population.base import Population, Record, ReferencePoints
 
@@ -45,6 +45,13 @@ class BiomassPopulation(Population):
 
     def _advance(self, first: int, targets: Cube, is_f: Array, max_f: Vector) -> None:
         _advance(self.stock, self.record, first, targets, is_f, max_f)
+
+    def rescale(self, factor: Matrix) -> None:
+        """Multiply the stock's own sizes by a column. The record and references are left."""
+        self._long_term = self._long_term.copy()
+        self._long_term[0] *= factor
+        stock = self.stock
+        self.stock = stock._replace(k=stock.k * factor, indexed=stock.indexed * factor)
 
     def abundance(self, first: int, end: int) -> Cube:
         return self.stock.indexed[:, first:end, None]
@@ -136,11 +143,11 @@ def _advance(
                 total += target[fleet]
             depletion = max(record.ssb[row, year] / k, 1e-300)
             noise = stock.multiplier[row, year + 1]
-            f = total
+            f, cap = total, highest_f(stock.dynamics, depletion, r, max_f[row])
             if not is_f[row]:
-                f = _f_for_catch(stock.dynamics, depletion, r, shape, noise, total / k, max_f[row])
-            record.capped[row, year] = f > max_f[row]
-            f = min(f, max_f[row])
+                f = _f_for_catch(stock.dynamics, depletion, r, shape, noise, total / k, cap)
+            record.capped[row, year] = f > cap
+            f = min(f, cap)
             following, catch, indexed = production_year(
                 stock.dynamics, depletion, r, shape, f, noise
             )
