@@ -16,7 +16,7 @@ from mse.schema import Table, merge, validate
 from mse.size_limits import MAX_AGE
 from mse.streams import standard_normals
 from mse.studies.stocks import COMMAND_SECTIONS, Files, life_history_keys, preset
-from operating_models import index_fitting
+from operating_models import index_fitting, misreporting
 from operating_models.changes import apply_changes, check_changes
 from operating_models.gears import Gears
 from operating_models.histories import Histories
@@ -34,20 +34,38 @@ def _over_preset(table: Table) -> Table:
         for key, value in preset(own.pop("preset")).items()
         if key not in COMMAND_SECTIONS
     }
-    if isinstance(history := own.get("history"), dict) and history.get("fit_indices"):
-        # Fitted indices take their errors from their residuals unless the user says otherwise.
-        base["index"] = {
-            k: v for k, v in base.get("index", {}).items() if k not in ("cv", "autocorrelation")
-        }
     return merge(base, own)
+
+
+def _without_presets_errors(table: Table, real: tuple[str, ...]) -> Table:
+    """Real indices take their errors from their residuals, unless the user gave them.
+
+    A preset's errors stay with any index that is simulated from the start.
+    """
+    merged = _over_preset(table)
+    index = dict(merged.get("index", {}))
+    presets = {
+        key: index.pop(key)
+        for key in ("cv", "autocorrelation")
+        if key in index and key not in table.get("index", {})
+    }
+    indices = {
+        name: own if name in real else presets | own
+        for name, own in merged.get("indices", {}).items()
+    }
+    return merged | {"index": index, "indices": indices}
 
 
 class AgeStructured:
     def __init__(self, table: Table, files: Files) -> None:
-        self.settings = settings = validate(AgeStructuredSettings, _over_preset(table))
+        settings = validate(AgeStructuredSettings, _over_preset(table))
         self.reference_points: str = settings.reference_points
         names = settings.history.data
         self.data = read_data(*map(files.path, names)) if names else None
+        if self.data is not None and self.data.index_names:
+            table = _without_presets_errors(table, self.data.index_names)
+            settings = validate(AgeStructuredSettings, table)
+        self.settings = settings
         if settings.history.fit_indices and not (self.data and self.data.index_names):
             raise InputError(
                 "history.fit_indices: the data hold no index; add one, or remove the key"
@@ -56,6 +74,7 @@ class AgeStructured:
         self.central = realise(settings, self.prior.central_values())
         self.gears = gears = Gears(settings, self.data, round(self.central.max_age))
         self.histories = Histories(self.prior, gears)
+        self.notes = misreporting.flattery_notes(self.central, gears.years)
         ages = self.central.ages(1)
         if not self.central.schedules(ages).fecundity.any():
             raise InputError("maturity: no fish up to max_age spawns; check maturity and weight")
@@ -101,6 +120,7 @@ class AgeStructured:
 
     def check(self, calendar: Calendar) -> None:
         check_changes(self.settings.changes, self.layout, calendar)
+        misreporting.check_years(self.settings, self.layout, calendar)
 
     def prepare(self, seed: int) -> Preparation:
         history = self.settings.history
@@ -137,7 +157,6 @@ class AgeStructured:
             calendar=calendar,
             seed=seed,
             replicates=replicates,
-            errors_from_residuals=stock.history.fit_indices,
         )
         drawn = {
             "r0": population.stock.r0,

@@ -1,7 +1,7 @@
 """An operating model whose replicates are the draws of a stored assessment."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from mse.schema import Table, validate
 from mse.storage.fit_store import STORE, open_fit
 from mse.streams import standard_normals, stream
 from mse.studies.stocks import Files
+from operating_models import misreporting
 from operating_models.changes import apply_changes, check_changes
 from operating_models.gears import Gears
 from operating_models.observer import Observer
 from operating_models.replicates import Replicates
 from operating_models.settings import FromFitSettings
+
+_DRAWS_EXAMINED = 100
 
 
 def _pooled_ages(data: Observations, aged: list[AgeComposition]) -> AgeComposition:
@@ -107,6 +110,16 @@ class FromFit:
                 "pool them"
             )
 
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        years = self.gears.years
+        notes = misreporting.flattery_notes(self.central, years)
+        if not np.ptp(self.central.observation.bias_in(years)):
+            return notes
+        population = self.model.population(self.values[:: -(-len(self.values) // _DRAWS_EXAMINED)])
+        missed = misreporting.correct_history(population, self.central, years)
+        return (*notes, misreporting.rescaling_note(float(missed.mean())))
+
     def table(self) -> Table:
         return self.settings.table()
 
@@ -115,6 +128,7 @@ class FromFit:
 
     def check(self, calendar: Calendar) -> None:
         check_changes(self.settings.changes, self.layout, calendar)
+        misreporting.check_years(self.settings, self.layout, calendar)
 
     def prepare(self, seed: int) -> Preparation:
         return Preparation(summary={"distinct_draws": len(np.unique(self.values, axis=0))})
@@ -142,6 +156,7 @@ class FromFit:
         population = self.model.population(values, future, noise)
         columns = self._uncertain_keys(seed, replicates)
         settings = realise(self.settings, columns)
+        misreporting.correct_history(population, settings, self.gears.years)
         apply_changes(
             population, settings.changes, self.layout, calendar, self.reference_points == "yearly"
         )
@@ -153,7 +168,6 @@ class FromFit:
             calendar=calendar,
             seed=seed,
             replicates=replicates,
-            errors_from_residuals=True,
             catchability_drift=self.model.catchability_drift(values, population.years, noise),
         )
         draws = [self.model.column(values, name) for name in self.free] + [

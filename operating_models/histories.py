@@ -80,8 +80,9 @@ class Histories:
     def targets(self, stock: Any, population: AgeStructuredPopulation) -> Cube:
         """The past's true catches, or its relative Fs, by replicate, year and fleet."""
         if self.gears.reported_catch is not None:
-            bias = np.full(population.replicates, np.ravel(stock.observation.catch_bias))
-            return np.ascontiguousarray(self.gears.reported_catch.T / bias[:, None, None])
+            shape = (population.replicates, self.years)
+            bias = np.broadcast_to(stock.observation.bias_in(self.gears.years), shape)
+            return np.ascontiguousarray(self.gears.reported_catch.T / bias[:, :, None])
         population.stock.r0[:] = np.ravel(stock.history.ssb0) / population.stock.unfished_spawning
         population.match_shares(self.gears.shares, 0)
         times, effort = np.array(stock.history.effort).T

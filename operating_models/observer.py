@@ -31,7 +31,6 @@ class Observer:
         calendar: Calendar,
         seed: int,
         replicates: IntVector,
-        errors_from_residuals: bool,
         catchability_drift: Cube | None = None,
     ) -> None:
         """`catchability_drift` is a fit's, by replicate, year and each of its indices."""
@@ -50,7 +49,7 @@ class Observer:
         abundance = self._abundance(0, self.past)
         for position, name in enumerate(gears.indices):
             own = abundance[:, :, position]
-            self._set_index_errors(position, name, own, central, calendar, errors_from_residuals)
+            self._set_index_errors(position, name, own, central, calendar)
         self._ages = {
             s.name: np.full((len(replicates), len(self.years), s.oldest_age), np.nan)
             for s in gears.samplings
@@ -76,13 +75,14 @@ class Observer:
         observation, fleets = self.settings.observation, self.gears.fleets
         sd = log_sd(observation.catch_cv)
         unreported = scaling(self.settings.changes, "unreported_catch", self.years, calendar)
+        bias = observation.bias_in(self.years)
         self.catch = np.full((len(self.replicates), len(fleets), len(self.years)), np.nan)
         self._catch_factor = np.empty_like(self.catch)
         for position, name in enumerate(fleets):
             noise = (
                 np.exp(sd * self._normals(f"catch of {name}") - sd**2 / 2) if np.any(sd) else 1.0
             )
-            self._catch_factor[:, position] = observation.catch_bias * noise / unreported
+            self._catch_factor[:, position] = bias * noise / unreported
         stated = log_sd(central.observation.catch_cv) or np.nan
         self._stated_catch_sd = np.full(self.catch.shape[1:], stated)
         if (data := self.gears.data) is not None:
@@ -96,7 +96,6 @@ class Observer:
         abundance: Matrix,
         central: Fishery,
         calendar: Calendar,
-        from_residuals: bool,
     ) -> None:
         index, data, years = self.settings.index_named(name), self.gears.data, self.years
         real = data.index(name) if data is not None and name in data.index_names else None
@@ -104,33 +103,30 @@ class Observer:
         first_year = int(years[seen[0]]) if len(seen) else index.first_year or int(years[0])
         signal = index_errors.log_signal(index, abundance, years[: self.past], first_year)
         self._first_years.append(first_year)
+        every = index.every or (int(np.diff(seen[-4:]).min()) if len(seen) >= 4 else 1)
         if real is not None and data is not None:
             residuals = np.ascontiguousarray(np.log(real[seen]) - signal[:, seen])
             self._log_catchability[:, position] = residuals.mean(axis=1)
             residuals -= self._log_catchability[:, [position]]
-            sd, rho = index_errors.error_levels(
-                index, residuals if from_residuals else None, years[seen]
-            )
-            anchor, last_residual = int(years[seen[-1]]), residuals[:, -1]
+            errors = index_errors.continued_errors(index, residuals, years[seen], every)
+            anchor = int(years[seen[-1]])
             ended = seen[-1] < self.past - _RECENT_YEARS
             last_year = index.last_year or (anchor if ended else years[-1])
             _continue_sd(self._stated_index_sd[position], data.index_sd[position])
         else:
             self._log_catchability[:, position] = -signal[:, 0]
-            sd, rho = index_errors.error_levels(index, None, years)
-            anchor, last_residual, last_year = first_year, None, index.last_year or years[-1]
-            stated = index_errors.error_levels(central.index_named(name), None, years)[0]
+            errors = index_errors.stated_errors(index)
+            anchor, last_year = first_year, index.last_year or years[-1]
+            stated = index_errors.stated_errors(central.index_named(name)).sd
             self._stated_index_sd[position] = float(np.ravel(stated)[0]) or np.nan
-        self.index_sd[:, position], self.index_autocorrelation[:, position] = sd, rho
-        every = index.every or (np.diff(seen[-4:]).min() if len(seen) >= 4 else 1)
+        self.index_sd[:, position] = errors.sd
+        self.index_autocorrelation[:, position] = errors.autocorrelation
         taken = (years >= anchor) & (years <= last_year) & ((years - anchor) % every == 0)
         for change in self.settings.changes:
             if change.kind == "index_ends" and change.index in (None, name):
                 taken &= change.strength(years, calendar) == 0
-        errors = index_errors.log_errors(
-            self._normals(f"index {name}"), sd, rho, anchor - years[0], last_residual
-        )
-        self._index_noise[:, position] = np.where(taken, np.exp(errors), np.nan)
+        logs = errors.by_year(self._normals(f"index {name}"), anchor - years[0])
+        self._index_noise[:, position] = np.where(taken, np.exp(logs), np.nan)
 
     def _put_real_data_in_the_past(self) -> None:
         if (data := self.gears.data) is not None:

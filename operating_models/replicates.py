@@ -51,6 +51,10 @@ class Replicates:
             settings.changes, "unreported_catch", observer.years[self.past :], calendar
         )
         self._overrun = noise * settings.implementation.bias * unreported
+        self._reported_share = np.ones((1, future))
+        """Of the catch under a TAC, the share that counts against it."""
+        if settings.implementation.tac_limits == "reported_catch":
+            self._reported_share = settings.observation.bias_in(observer.years[self.past :])
         self._shortfall = np.zeros_like(noise)
         self._truths: dict[int, Mapping[str, Vector]] = {}
 
@@ -73,6 +77,7 @@ class Replicates:
         future = slice(start - self.past, end - self.past)
         # Far past any cap on F, but short of overflow.
         totals = np.minimum(advice, 1e150)[:, None] * self._overrun[:, future]
+        totals /= np.where((kind == TAC)[:, None], self._reported_share[:, future], 1.0)
         split = np.where((kind == TAC)[:, None], population.shares, population.pattern)
         split = np.where(
             (kind == EFFORT)[:, None], population.record.fleet_f[:, self.past - 1], split

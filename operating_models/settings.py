@@ -2,11 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator, model_validator
 
+from mse.arrays import IntVector, Matrix
 from mse.biology.curves import Curve
 from mse.biology.life_history import LifeHistory
 from mse.distributions import (
+    POSITIVE,
     Uncertain,
     UncertainCorrelation,
     UncertainNotNegative,
@@ -14,7 +17,7 @@ from mse.distributions import (
     UncertainShare,
 )
 from mse.population.base import DEFAULT_MAX_F
-from mse.schema import Spec, by_kind
+from mse.schema import Spec, Table, by_kind
 from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 from operating_models.changes import CHANGE_KINDS
 
@@ -59,9 +62,9 @@ class Index(Spec):
     """An index of abundance. With data, its name is that of an index series."""
 
     cv: UncertainNotNegative = None
-    """CV of its lognormal error. By default 0.2, or from the residuals where it is fitted."""
+    """CV of its lognormal error. By default from a real index's residuals, or else 0.2."""
     autocorrelation: UncertainCorrelation = None
-    """Of that error. By default 0, or from the residuals where it is fitted."""
+    """Of that error. By default from a real index's residuals, or else 0."""
     selectivity: Curve = None
     """By default that of the fleet with its name, or else the stock's `selectivity`."""
     timing: float | None = Field(None, ge=0, le=1)
@@ -84,15 +87,41 @@ class Index(Spec):
     """Age samples from this index."""
 
 
+def _constant_or_by_year(given: Any) -> Any:
+    """Points are a list, which `extends` and grids replace whole. They are kept by year."""
+    form = "[year, value] points with rising calendar years, such as [[2000, 1.0], [2010, 0.8]]"
+    if isinstance(given, dict) and any(str(key).isdigit() for key in given):
+        raise ValueError(f"to vary by year, give {form}")
+    if not isinstance(given, list | tuple):
+        return POSITIVE.check(given)
+    years = [p[0] for p in given if isinstance(p, list | tuple) and len(p) == 2]
+    whole = given and len(years) == len(given) and all(type(year) is int for year in years)
+    if not whole or years != sorted(set(years)):
+        raise ValueError(f"should be a number, a distribution, or {form}")
+    return {str(year): POSITIVE.check(value) for year, value in given}
+
+
 class Observation(Spec):
     """How catches are reported."""
 
     catch_cv: UncertainNotNegative = 0.0
     """CV of the reported catch's lognormal error."""
-    catch_bias: UncertainPositive = 1.0
-    """Reported over true catch. A data file holds reported catches."""
+    catch_bias: Annotated[Any, PlainValidator(_constant_or_by_year)] = 1.0
+    """Reported over true catch: one value, or [calendar year, value] points joined by lines.
+    A data file and a fit hold reported catches."""
     ages: AgeSamples | None = None
     """Age samples from the whole catch, named "fishery"."""
+
+    def bias_in(self, years: IntVector) -> Matrix:
+        """The realised `catch_bias` by replicate and year. One row holds for every replicate."""
+        points = self.catch_bias if isinstance(self.catch_bias, dict) else {"0": self.catch_bias}
+        known = [int(year) for year in points]
+        bias = np.zeros((1, len(years)))
+        previous: Any = 0.0
+        for position, value in enumerate(points.values()):
+            reached = np.interp(years, known, np.arange(len(known)) >= position)
+            bias, previous = bias + np.reshape(value - previous, (-1, 1)) * reached, value
+        return bias
 
 
 class Implementation(Spec):
@@ -104,6 +133,9 @@ class Implementation(Spec):
     """CV of its yearly lognormal error."""
     max_f: float = Field(DEFAULT_MAX_F, gt=0, le=100)
     """The cap on F. Catch that it prevents is stored as `shortfall`."""
+    tac_limits: Literal["true_catch", "reported_catch"] | None = None
+    """By default the true catch. With `reported_catch`, the true one is the TAC over
+    `observation.catch_bias`."""
 
 
 class History(Spec):
@@ -160,6 +192,17 @@ class Fishery(Spec):
     """Changes in the future."""
     reference_points: Literal["fixed", "yearly"] = "fixed"
     """Whether reference points stay at the last historical year's biology or follow `changes`."""
+
+    def table(self) -> Table:
+        table = super().table()
+        if isinstance(bias := table["observation"]["catch_bias"], dict) and "dist" not in bias:
+            table["observation"]["catch_bias"] = [[int(year), one] for year, one in bias.items()]
+        for name, own in table["indices"].items():
+            # Written out, an index's own defaults would override what `index` gives it.
+            for key in own.keys() - self.indices[name].model_fields_set:
+                if own[key] != table["index"][key]:
+                    del own[key]
+        return table
 
     def index_named(self, name: str) -> Index:
         """An index's own keys, over the defaults in `index`."""
