@@ -25,6 +25,9 @@ class Surveys(NamedTuple):
 class AgeStructuredPopulation(Population):
     """Starts unfished. Call `set_pattern` or `match_shares`, then set `reference`."""
 
+    stock: baranov.Stock
+    yearly_state = ("multiplier", "numbers")
+
     def __init__(
         self,
         *,
@@ -90,6 +93,16 @@ class AgeStructuredPopulation(Population):
 
     def catch_at(self, year: int, f: Vector, rows: slice = slice(None)) -> Vector:
         return self._catch_and_exploitable(year, f, rows.start or 0)[0]
+
+    def tac_at(self, year: int, f: Vector) -> Vector:
+        catch = self.catch_at(year, f)
+        if self.fleets == 1:
+            return catch
+        # Away from equilibrium, shares of a TAC are not the pattern's. Under a cap on F, a TAC
+        # that is far too large is cut to the one that is wanted.
+        too_large = 1e3 * (catch[:, None] * self.shares)[:, None]
+        self._advance(year, too_large, np.zeros(len(f), bool), f)
+        return self.record.catch[:, year].sum(axis=1)
 
     def equilibrium(
         self, year: int, f: Matrix, productivity: float = 1.0

@@ -1,8 +1,9 @@
 """What operating models and fitted assessments have in common: a stock that can be fished."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -39,9 +40,23 @@ class ReferencePoints(NamedTuple):
     on_bound: Array
 
 
+def one_row(table: Any, row: int) -> Any:
+    """A NamedTuple whose arrays, all by replicate, are cut to one."""
+    return table._make(
+        part[row : row + 1] if isinstance(part, np.ndarray) else part for part in table
+    )
+
+
+def longer(by_year: Array, more: int) -> Array:
+    """A copy with room for more years, which start as the last."""
+    return np.concatenate([by_year, np.repeat(by_year[:, -1:], more, axis=1)], axis=1)
+
+
 class Population(ABC):
     """Replicates of a stock. Years are counted from 0, and advancing a year again overwrites it."""
 
+    stock: Any
+    """The kernels' arrays, by replicate."""
     reference: ReferencePoints
     multiplier: Matrix
     """Process error by replicate and year: on recruits, or on a production model's biomass."""
@@ -49,6 +64,8 @@ class Population(ABC):
     """Each fleet's F when the total is 1, by replicate."""
     shares: Matrix
     """Each fleet's share of a TAC, by replicate."""
+    yearly_state: tuple[str, ...] = ("multiplier", "indexed")
+    """The fields of `stock` that fishing writes to."""
 
     def __init__(self, replicates: int, years: int, fleets: int) -> None:
         self.replicates, self.years, self.fleets = replicates, years, fleets
@@ -94,6 +111,23 @@ class Population(ABC):
         """Advance under a total catch or F, by replicate and year, split among the fleets."""
         split = np.where(np.reshape(is_f, (-1, 1)), self.pattern, self.shares)
         self.advance(first, totals[:, :, None] * split[:, None, :], is_f, max_f)
+
+    def tac_at(self, year: int, f: Vector) -> Vector:
+        """The TAC at which F would be this, once the fleets have shared it."""
+        return self.catch_at(year, f)
+
+    def branch(self, row: int, years: int) -> Self:
+        """One replicate with at least this many years, to be fished without changing this."""
+        own, more = copy.copy(self), max(years - self.years, 0)
+        own.replicates, own.years = 1, self.years + more
+        own.record = Record(*(longer(part, more) for part in one_row(self.record, row)))
+        own.reference, own.stock = one_row(self.reference, row), one_row(self.stock, row)
+        own.pattern, own.shares = self.pattern[row : row + 1], self.shares[row : row + 1]
+        own.stock = own.stock._replace(
+            **{name: longer(getattr(own.stock, name), more) for name in self.yearly_state}
+        )
+        own.multiplier = own.stock.multiplier
+        return own
 
     def quantities(self, year: int, exploitable: bool = False) -> dict[str, Vector]:
         """What an assessment estimates, in one year, with spawning or exploitable biomass."""

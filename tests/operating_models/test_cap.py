@@ -9,7 +9,7 @@ import mse
 from mse.biology.production import CONTINUOUS, DISCRETE, FLETCHER, PELLA_TOMLINSON
 from mse.loop.advice import TAC
 from mse.population.biomass import BiomassPopulation
-from tests.stocks import simulated_data, study, trial
+from tests.stocks import settings_of, simulated_data, study, trial
 
 
 def after_one_year(dynamics, depletion, target, is_f, max_f):
@@ -49,3 +49,13 @@ def test_a_discrete_stock_recovers_from_an_overshoot(tmp_path):
     assert future["f_capped"][:, 0].all()
     np.testing.assert_allclose(future["shortfall"][:, 0] + future["catch"][:, 0], 1e7)
     assert np.median(future["depletion"][:, -1]) > 0.1
+
+
+def test_the_cap_spares_its_share_in_a_short_season():
+    model = settings_of("aspm", {"seasons": {"catch": [6, 7]}}).model(simulated_data()[0])
+    problem, left = model.problem(0), []
+    for catch in (0.0, 1e9):
+        stock = model.population(problem.values(problem.start[None]), future=1)
+        stock.fish(30, np.array([[catch]]), False)
+        left.append(stock.stock.numbers[0, 31, -1])
+    assert left[1] / left[0] == pytest.approx(np.exp(-3), rel=1e-3)

@@ -1,6 +1,6 @@
 """The ASPM's stock, for projections and reference points that agree with its own dynamics."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from mse.compiled.arithmetic import copy_into, dot, fill, vector_exp
 from mse.compiled.kernels import inlined, inner, kernel, view
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.baranov import Stock, column_of, equilibrium_recruits, fishing_at_age, recruit
-from mse.population.base import Record
+from mse.population.base import DEFAULT_MAX_F, Record, longer
 from procedures.models.aspm.months import MONTHS, PlusGrowth, Seasons, fish_months, plus_weight
+from procedures.models.base import NO_CAP
 
 _LARGEST_PULSE = 0.999999
 
@@ -292,8 +293,22 @@ class PulsePopulation(AgeStructuredPopulation):
         self.count_spawners(0)
         self.stock.unfished_spawning[:] = self.record.ssb[:, 0] / self.stock.r0
 
+    def branch(self, row: int, years: int) -> Self:
+        own = super().branch(row, years)
+        excess_age = longer(self.pulses.excess_age[row : row + 1], own.years - self.years)
+        own.pulses = self.pulses._replace(excess_age=excess_age)
+        return own
+
     def count_spawners(self, year: int) -> None:
         _count_spawners(self.stock, self.pulses, self.record, year)
+
+    def advance(self, first: int, targets: Cube, is_f: Any, max_f: Any = DEFAULT_MAX_F) -> None:
+        if np.max(max_f) < NO_CAP:
+            # A month's pulse is a harvest fraction. The cap must spare exp(-max_f) of the fish.
+            seasons = self.pulses.seasons
+            share = seasons.share[seasons.first_fleet :].max()
+            max_f = -np.expm1(-max_f * share) / share
+        super().advance(first, targets, is_f, max_f)
 
     def _advance(self, first: int, targets: Cube, is_f: Array, max_f: Vector) -> None:
         _advance(self.stock, self.pulses, self.record, first, targets, is_f, max_f)
