@@ -85,7 +85,7 @@ def _history(years: int, ages: int) -> tuple[mse.Observations, Table]:
     trial = condition(
         Job.of(load_study(study(ASSESSMENTS, 1, model)), "base"), Preparation(), np.arange(1)
     )
-    return trial.replicates.observations(0, years), trial.biology or {}
+    return trial.replicates.observations(0, years), trial.assumptions.biology or {}
 
 
 def gradients(_: Path) -> None:

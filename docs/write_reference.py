@@ -17,7 +17,8 @@ from mse.performance.settings import Objective, PerformanceSettings
 from mse.schema import Spec
 from mse.storage import variables
 from mse.studies.expansion import Factor
-from mse.studies.study import Membership, Output, StudyFile
+from mse.studies.members import Membership
+from mse.studies.study import Output, StudyFile
 from operating_models import changes, settings
 from procedures.models.age_structured import AgeStructuredSettings
 from procedures.models.aspm.model import AspmErrors
@@ -182,8 +183,11 @@ def metrics() -> list[str]:
             ("Name", "Better", "Definition"),
             ((f"`{name}`", metric.better, metric.definition) for name, metric in METRICS.items()),
         ),
-        "The row `pooled` weights the reference models within each replicate, because a replicate "
-        "shares its luck\nacross them. `differences.csv` pairs procedures in the same way.\n",
+        "The row `pooled` weights the reference models. Their luck is independent, so their "
+        "variances add; any that\nshare it are pooled within each replicate first. With one "
+        "replicate a model, the error comes from the scatter\nbetween models about the effects of "
+        "the grid's factors, and errs on the large side. Procedures share their luck,\nand "
+        "`differences.csv` pairs them.\n",
         "A procedure is dominated if another is as good on every objective's metric, on mean "
         "catch and on catch\nvariability, and better on one. "
         "A verdict within two Monte Carlo errors of its threshold is too close to call.\n",

@@ -102,3 +102,18 @@ def nested(dotted_key: str, value: Any) -> Table:
     for key in reversed(dotted_key.split(".")):
         value = {key: value}
     return value
+
+
+def dotted(table: Mapping[str, Any]) -> Table:
+    """A table's values by dotted key.
+
+    >>> dotted({"rule": {"limit": 0.2}})
+    {'rule.limit': 0.2}
+    """
+    flat: Table = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{inner}": own for inner, own in dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat

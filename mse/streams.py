@@ -14,6 +14,11 @@ def _key(process: str) -> int:
     return int.from_bytes(hashlib.sha256(process.encode()).digest()[:8], "little")
 
 
+def seed_with_luck(seed: int, luck: str) -> int:
+    """The seed of the operating models whose luck has this name. No name keeps the study's."""
+    return _key(f"{seed} with the luck of {luck}") >> 1 if luck else seed
+
+
 def stream(seed: int, replicate: int, process: str) -> np.random.Generator:
     """The generator of one named process in one replicate."""
     return np.random.default_rng(

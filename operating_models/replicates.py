@@ -1,36 +1,20 @@
 """A block of conditioned replicates, as the closed loop drives it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from mse.arrays import Array, IntVector, Vector
 from mse.data.observations import Observations
 from mse.distributions import log_sd
-from mse.loop.advice import EFFORT, TAC, Estimate, Outlook, summarise
+from mse.loop.advice import EFFORT, TAC, Estimate, summarise
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Basis
 from mse.population.age_structured import AgeStructuredPopulation
-from mse.population.base import Population
 from mse.streams import standard_normals
 from operating_models.changes import scaling
 from operating_models.observer import Observer
-
-
-@dataclass
-class _TrueOutlook(Outlook):
-    population: Population
-    row: int
-    year: int
-    values: Mapping[str, Vector]
-
-    def quantities(self) -> Mapping[str, Array]:
-        return {name: values[self.row : self.row + 1] for name, values in self.values.items()}
-
-    def catch_at(self, f: float, relative: bool) -> Array:
-        rate = np.array([f * self.values["f_msy"][self.row] if relative else f])
-        return self.population.catch_at(self.year + 1, rate, slice(self.row, self.row + 1))
+from operating_models.true_outlook import TrueOutlook
 
 
 class Replicates:
@@ -56,6 +40,12 @@ class Replicates:
         if settings.implementation.tac_limits == "reported_catch":
             self._reported_share = settings.observation.bias_in(observer.years[self.past :])
         self._shortfall = np.zeros_like(noise)
+        self._regime = scaling(
+            settings.changes,
+            "recruitment",
+            np.append(observer.years, calendar.last_year + 1),
+            calendar,
+        )
         self._truths: dict[int, Mapping[str, Vector]] = {}
 
     def observations(self, row: int, through: int) -> Observations:
@@ -67,9 +57,8 @@ class Replicates:
     def truth(self, row: int, year: int) -> Estimate:
         if year not in self._truths:
             self._truths[year] = self.true_quantities(year, "spawning")
-        return summarise(
-            _TrueOutlook(self.population, row, year - self.first_year, self._truths[year])
-        )
+        after, values = year - self.first_year + 1, self._truths[year]
+        return summarise(TrueOutlook(self.population, row, after, values, self._regime, self.max_f))
 
     def fish(self, first: int, last: int, kind: IntVector, advice: Vector) -> None:
         population = self.population

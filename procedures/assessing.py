@@ -37,14 +37,14 @@ class Assessment(NamedTuple):
 
 
 def _at_mode(
-    model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int
+    model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int, future: int
 ) -> Assessment:
     solution = find_mode(problem, state, starts)
-    outlook = ModelOutlook(model, solution.values)
+    outlook = ModelOutlook(model, solution.values, future)
     limits = model.limits_met(solution.values, outlook.population)
     if limits and starts == 1:
         # A peak pressed against a limit is the kind that new data leave behind.
-        return _at_mode(model, problem, state, _LOOP_STARTS)
+        return _at_mode(model, problem, state, _LOOP_STARTS, future)
     solution.on_bound += limits
     return Assessment(model, problem, solution, outlook)
 
@@ -54,8 +54,12 @@ def assess(
     data: Observations,
     random: Any,
     state: dict[str, Any] | None = None,
+    future: int = 1,
 ) -> Assessment:
-    """With a `state` it is one of a series in the loop: warm-started, and with short chains."""
+    """With a `state` it is one of a series in the loop: warm-started, and with short chains.
+
+    The outlook has room for `future` years, which saves building its stock again for a forecast.
+    """
     in_loop = state is not None
     method = settings.method or (
         settings.default_loop_method if in_loop else settings.default_method
@@ -64,10 +68,10 @@ def assess(
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
     if method in _PURPOSES:
         if not in_loop:
-            return _at_mode(model, problem, None, _FULL_FIT_STARTS)
+            return _at_mode(model, problem, None, _FULL_FIT_STARTS, future)
         # A production model may have a second peak, and warm starts stay on the first fit's.
         return _at_mode(
-            model, problem, state, _LOOP_STARTS if model.other_peak and not state else 1
+            model, problem, state, _LOOP_STARTS if model.other_peak and not state else 1, future
         )
     if not len(problem.start):
         raise InputError(
@@ -76,7 +80,7 @@ def assess(
     outlooks: list[ModelOutlook] = []
 
     def watch(values: Matrix) -> Mapping[str, Array]:
-        outlooks[:] = [ModelOutlook(model, values)]
+        outlooks[:] = [ModelOutlook(model, values, future)]
         quantities = outlooks[0].quantities()
         leading = {} if in_loop else {name: model.column(values, name) for name in problem.names}
         return leading | {name: quantities[name] for name in _ADVISED_ON}
@@ -125,13 +129,13 @@ def _once(compute: Callable[[], ModelOutlook]) -> Callable[[], ModelOutlook]:
 def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
     """Only a sampler asks for a generator: seeding one costs as much as a small fit."""
 
-    def at_mode(data: Observations, state: dict[str, Any]) -> Estimate:
-        return _estimate(assess(settings, data, None, state))
+    def at_mode(data: Observations, state: dict[str, Any], year: int) -> Estimate:
+        return _estimate(assess(settings, data, None, state, year - int(data.years[-1])))
 
     def by_sampling(
-        data: Observations, state: dict[str, Any], rng: np.random.Generator
+        data: Observations, state: dict[str, Any], year: int, rng: np.random.Generator
     ) -> Estimate:
-        return _estimate(assess(settings, data, rng, state))
+        return _estimate(assess(settings, data, rng, state, year - int(data.years[-1])))
 
     return (
         at_mode if (settings.method or settings.default_loop_method) in _PURPOSES else by_sampling

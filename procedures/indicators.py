@@ -17,7 +17,7 @@ def recent_index(
     """(Position in the window, value) for the last years' index, with gaps and zeros masked."""
     values = [(i, value) for i, value in enumerate(data.index(name)[-years:].tolist()) if value > 0]
     if len(values) < least:
-        label = repr(name) if name else " or ".join(map(repr, data.index_names))
+        label = repr(name or data._usual_index())
         count = "no value" if least == 1 else f"fewer than {least} values"
         raise UnusableDataError(f"index {label} has {count} in the last {years} years")
     return values

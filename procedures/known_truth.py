@@ -1,6 +1,6 @@
 """The two estimators that are handed the truth."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mse.arrays import Array, Vector
 from mse.distributions import log_sd
-from mse.loop.advice import Estimate, Outlook, summarise
+from mse.loop.advice import FISHING_MORTALITY, Estimate, Fishing, Outlook, summarise
 from mse.schema import Spec
 
 
@@ -23,17 +23,35 @@ class Perfect(Spec):
 class _Misjudged(Outlook):
     truth: Outlook
     error: float
+    is_forecast: bool = False
+    falls_short: bool = False
 
     def quantities(self) -> Mapping[str, Array]:
         values = dict(self.truth.quantities())
         for name in ("biomass", "depletion", "b_over_bmsy"):
             values[name] = values[name] * self.error
-        for name in ("f", "f_over_fmsy"):
+        # A forecast's F is already that which the misjudged stock felt.
+        for name in () if self.is_forecast else ("f", "f_over_fmsy"):
             values[name] = values[name] / self.error
         return values
 
     def catch_at(self, f: float, relative: bool) -> Array:
         return self.truth.catch_at(f, relative) * self.error
+
+    def after(self, years: Sequence[Fishing]) -> Outlook:
+        """A stock that looks larger feels a catch, and its last F, as that much smaller."""
+        felt = [
+            year._replace(level=_divided(year.level, self.error))
+            if year.kind != FISHING_MORTALITY
+            else year
+            for year in self.truth.known(years)
+        ]
+        ahead = self.truth.after([year._replace(is_guess=False) for year in felt])
+        return _Misjudged(ahead, self.error, self.is_forecast or bool(years), ahead.falls_short)
+
+
+def _divided(level: float | tuple[float, ...], by: float) -> float | tuple[float, ...]:
+    return tuple(part / by for part in level) if isinstance(level, tuple) else level / by
 
 
 class Shortcut(Spec):

@@ -1,6 +1,6 @@
 """A fitted model's stock, as rules and reports see it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from scipy.special import ndtri
 from mse.arrays import Array, Matrix, Vector
 from mse.data.observations import Observations
 from mse.loop.advice import FittedOutlook
+from mse.loop.forecast import StockOutlook
+from mse.population.base import Population
 from procedures.inference.mode import Curvature
 from procedures.inference.problem import Problem
 from procedures.models.base import AssessmentModel
@@ -17,34 +19,20 @@ from procedures.models.base import AssessmentModel
 _NUDGE = 1e-4  # of a standard error, for the delta method's derivatives
 
 
-class ModelOutlook(FittedOutlook):
+class ModelOutlook(StockOutlook, FittedOutlook):
     """A mode, or draws from a posterior."""
 
-    def __init__(self, model: AssessmentModel, values: Matrix) -> None:
-        self.model, self.values = model, values
-        self.population = model.population(values, future=1)
+    def __init__(self, model: AssessmentModel, values: Matrix, future: int = 1) -> None:
+        self.model, self.values, self.first = model, values, model.years
+        self.population = model.population(values, future)
 
     def quantities(self) -> Mapping[str, Array]:
         return self.population.quantities(self.model.years - 1)
 
-    def catch_at(self, f: float, relative: bool) -> Array:
-        rate = (
-            f * self.population.reference.f_msy[:, 0]
-            if relative
-            else np.full(len(self.values), float(f))
-        )
-        return self.population.catch_at(self.model.years, rate)
-
-    def b_over_bmsy_after(self, years: Sequence[tuple[float, bool]]) -> Array:
-        first = self.model.years
-        if self.population.years < first + len(years):
-            self.population = self.model.population(self.values, future=len(years))
-        for year, (level, is_f) in enumerate(years, start=first):
-            self.population.fish(year, np.array([[level]]), is_f)
-        return (
-            self.population.record.ssb[:, first + len(years)]
-            / self.population.reference.ssb_msy[:, 0]
-        )
+    def with_room(self, years: int) -> Population:
+        if self.population.years < self.first + years:
+            self.population = self.model.population(self.values, years)
+        return self.population
 
     @cached_property
     def _trajectories(self) -> dict[str, Array]:

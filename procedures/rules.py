@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from mse.data.observations import Observations
 from mse.errors import UnusableDataError
 from mse.fits.rebuilding import highest_meeting
-from mse.loop.advice import Advice, Estimate
+from mse.loop.advice import FISHING_MORTALITY, NO_DYNAMICS, TAC, Advice, Estimate, Fishing
 from mse.population.base import DEFAULT_MAX_F
 from mse.schema import Spec
 from procedures import indicators
@@ -141,28 +141,21 @@ class Rebuild(_FromEstimate):
     using: Literal["f", "catch"] = "f"
     """F-recover or Y-recover."""
 
-    def __call__(
-        self,
-        data: Observations,
-        estimate: Estimate,
-        year: int,
-        last_tac: float,
-        state: dict[str, Any],
-    ) -> Advice | float:
+    def __call__(self, estimate: Estimate, year: int, state: dict[str, Any]) -> Advice | float:
         estimate = self._cautious(estimate)
         outlook, remaining = (
             estimate._outlook,
             state.setdefault("deadline", year + self.years) - year,
         )
         if outlook is None:
-            raise ValueError("this rule projects the stock, so it needs an assessment model")
+            raise ValueError(NO_DYNAMICS)
         if remaining <= 0:
             return self._advise(estimate, None, 1.0)
-        interim = [(data.tacs.get(y, last_tac), False) for y in range(data.years[-1] + 1, year)]
         is_f = self.using == "f"
 
         def rebuilt(level: float) -> bool:
-            draws = outlook.b_over_bmsy_after(interim + [(level, is_f)] * remaining)
+            plan = [Fishing(FISHING_MORTALITY if is_f else TAC, level)] * remaining
+            draws = outlook.after(plan).quantities()["b_over_bmsy"]
             return bool(outlook.percentile(draws, estimate._percentile) >= 1)
 
         level = (
@@ -178,7 +171,7 @@ class IndexSlope(Spec):
     """TAC = last TAC × (1 + gain × (slope − target_slope)), and never below 0."""
 
     index: str | None = None
-    """By default the first of the indices observed most recently."""
+    """By default the first by name of those observed most recently at the first decision."""
     years: int = Field(5, ge=2)
     """The slope is that of the log index over this many years."""
     gain: float = Field(1.5, ge=0)
@@ -204,7 +197,7 @@ class IndexTarget(Spec):
     """TAC = reference catch × (recent index / target index)^gain, cut further below a limit."""
 
     index: str | None = None
-    """By default the first of the indices observed most recently."""
+    """By default the first by name of those observed most recently at the first decision."""
     years: int = Field(3, ge=1)
     """The recent index is its mean over this many years."""
     target: float = Field(1.0, gt=0)

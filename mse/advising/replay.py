@@ -101,10 +101,10 @@ def replay(
         status, tac = int(results.estimates["cross_test"].fit_status.sel(place)[-1]), np.nan
     files, model = data_tables(data), None
     files[ORIGIN] = json.dumps(
-        {"format_version": FORMAT_VERSION, **place, "year": year, "seed": study.file.seed}, indent=1
+        {"format_version": FORMAT_VERSION, **place, "year": year, "seed": job.seed}, indent=1
     )
     if chosen.estimator and hasattr(spec := chosen.estimator.spec, "fit"):
-        table = spec.with_biology(trial.biology).table() | {
+        table = spec.with_biology(trial.assumptions.biology).table() | {
             "method": spec.method or spec.default_loop_method
         }
         files["fit.toml"], model = (

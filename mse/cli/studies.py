@@ -11,7 +11,7 @@ from mse.cli import options, printing
 
 
 def _troubles(results: Any) -> list[str]:
-    notes = list(results._stored("notes"))
+    notes = list(results._notes)
     groups = results.messages.groupby(["procedure", "message"], sort=False)
     for (procedure, message), count in groups["count"].sum().nlargest(8).items():
         model, *others = groups.get_group((procedure, message)).operating_model

@@ -47,6 +47,8 @@ class Observations:
     """TACs already set, by year. They may run past the last year of data."""
     notes: tuple[str, ...] = ()
     """What the reader left out or assumed, to be shown to the user."""
+    _default_index: str | None = field(default=None, repr=False)
+    """The series that a procedure settled on, so that it cannot change between decisions."""
 
     @property
     def catch(self) -> Vector:
@@ -55,20 +57,24 @@ class Observations:
         return by_fleet[0] if len(by_fleet) == 1 else by_fleet.sum(axis=0)
 
     def index(self, name: str | None = None) -> Vector:
-        """One index by year: the named one, or else the first by name of the most recent."""
+        """One index by year: the named one, or else the first by name of the most recent.
+
+        In a procedure that choice is made at the first decision, and kept.
+        """
         if not self.index_names:
             raise UnusableDataError("the data hold no index; add one")
         if name is not None and name not in self.index_names:
             raise UnusableDataError(
                 f"no index is named {name!r}. {suggestion(name, self.index_names)}"
             )
-        if name is not None:
-            return self.indices[self.index_names.index(name)]
-        if len(self.index_names) == 1:
-            return self.indices[0]
+        return self.indices[self.index_names.index(name or self._usual_index())]
+
+    def _usual_index(self) -> str:
+        if self._default_index or len(self.index_names) == 1:
+            return self._default_index or self.index_names[0]
         last_seen = np.where(self.indices > 0, np.arange(len(self.years)), -1).max(axis=1)
         latest = np.flatnonzero(last_seen == last_seen.max())
-        return self.indices[min(latest, key=lambda i: self.index_names[i].casefold())]
+        return min((self.index_names[i] for i in latest), key=str.casefold)
 
     def through(self, year: int) -> "Observations":
         """A copy that holds nothing observed after `year`."""

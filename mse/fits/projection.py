@@ -16,8 +16,8 @@ from mse.errors import InputError
 from mse.fits.fit import STATISTICS, Fit
 from mse.fits.rebuilding import highest_meeting
 from mse.loop.advice import INTERVAL
-from mse.performance.averages import Mean
 from mse.performance.metrics import MEASURES, not_overfished
+from mse.performance.pooling import Mean
 from mse.performance.strategy import laid_out, strategy_matrices
 from mse.population.base import DEFAULT_MAX_F
 from mse.schema import Spec, validate

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,20 @@ from mse.data.observations import Observations
 
 TAC, FISHING_MORTALITY, EFFORT = range(3)
 ADVICE_KINDS = ("tac", "f", "effort")
+ESTIMATED = (
+    "biomass",
+    "b0",
+    "b_msy",
+    "f",
+    "f_msy",
+    "msy",
+    "depletion",
+    "b_over_bmsy",
+    "f_over_fmsy",
+)
 INTERVAL = (5.0, 95.0)
 """The percentiles of every interval that is stored or shown."""
+NO_DYNAMICS = "the estimate cannot be projected without its biomass, b0, b_msy, and f_msy or msy"
 
 
 @dataclass(slots=True, kw_only=True)
@@ -39,8 +51,21 @@ def kind_and_value(advice: Any) -> tuple[int, float]:
     return given[0][0], float(given[0][1])
 
 
+class Fishing(NamedTuple):
+    """One year of a forecast."""
+
+    kind: int
+    level: float | tuple[float, ...]
+    """A catch, or each fleet's; an F; or, as effort, a multiple of the last data year's F."""
+    is_guess: bool = False
+    """Whether it stands in for a year that no advice covers."""
+
+
 class Outlook(ABC):
     """The stock behind an estimate, as one or many draws."""
+
+    falls_short: bool = False
+    """Whether F met its cap in a year that was forecast."""
 
     @abstractmethod
     def quantities(self) -> Mapping[str, Array]:
@@ -48,15 +73,19 @@ class Outlook(ABC):
 
     @abstractmethod
     def catch_at(self, f: float, relative: bool) -> Array:
-        """The catch in the year after the data, at an F or a multiple of each draw's FMSY."""
+        """The coming year's catch, at an F or a multiple of each draw's FMSY."""
 
     def percentile(self, draws: Array, percentile: float) -> Any:
         """Along the first axis."""
         return draws[0] if len(draws) == 1 else np.percentile(draws, percentile, axis=0)
 
-    def b_over_bmsy_after(self, years: Sequence[tuple[float, bool]]) -> Array:
-        """B/BMSY after years of (a catch or an F, whether it is an F), with no process error."""
-        raise ValueError("this rule projects the stock, so it needs an assessment model")
+    def after(self, years: Sequence[Fishing]) -> "Outlook":
+        """The stock at the start of the year that follows these, with no process error."""
+        raise ValueError(NO_DYNAMICS)
+
+    def known(self, years: Sequence[Fishing]) -> Sequence[Fishing]:
+        """The same years, with what really happened in place of guesses, if that is known."""
+        return years
 
 
 class FittedOutlook(Outlook):
@@ -104,7 +133,7 @@ class Estimate:
             self.f_over_fmsy = self.f / self.f_msy
 
     def catch_at(self, *, f: float | None = None, f_over_fmsy: float | None = None) -> float:
-        """The catch that an F would take in the year after the data; F × biomass if unmodelled."""
+        """The catch that an F would take in the advice year; F × biomass with no forecast."""
         rate = f if f_over_fmsy is None else f_over_fmsy
         if rate is None or (f is not None and f_over_fmsy is not None):
             raise TypeError("catch_at takes exactly one of f and f_over_fmsy")

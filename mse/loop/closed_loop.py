@@ -28,7 +28,7 @@ def closed_loop(procedure: Procedure, trial: Trial, watch: Watcher | None = None
     replicate just before each decision.
     """
     replicates, calendar = trial.replicates, trial.calendar
-    manager = Manager(procedure, trial.biology)
+    manager = Manager(procedure, trial.assumptions)
     numbers = trial.numbers.tolist()
     shape = (len(numbers), calendar.schedule.years)
     advised = np.full((len(ADVICE_KINDS), *shape), np.nan)
@@ -62,7 +62,7 @@ def closed_loop(procedure: Procedure, trial: Trial, watch: Watcher | None = None
                 record_estimate(estimates, row, column, step.estimate, procedure.settings.intervals)
                 on_bound[row, column] = bool(step.estimate.on_bound)
             if step.message or step.estimate is not None:
-                count_messages(messages, step.estimate, step.message)
+                count_messages(messages, step.estimate, step.message or step.remark)
         kinds, advice, rule_advice[:, column], advice_status[:, column], fit_status[:, column] = (
             zip(*outputs, strict=True)
         )

@@ -10,9 +10,8 @@ from mse.arrays import Array, IntVector
 from mse.loop.advice import INTERVAL, Estimate, FittedOutlook
 from mse.loop.calendar import Calendar
 from mse.loop.procedure import FitStatus, Manager, Memory, Procedure
-from mse.loop.stages import Situation
+from mse.loop.stages import Assumptions, Situation
 from mse.loop.truth import Replicates
-from mse.schema import Table
 from mse.streams import stream
 
 QUANTITIES = ("msy", "depletion", "b_over_bmsy", "f_over_fmsy")
@@ -26,7 +25,7 @@ class Trial(NamedTuple):
     """The replicates' numbers in the study."""
     calendar: Calendar
     seed: int
-    biology: Table | None
+    assumptions: Assumptions
     at_age: bool = False
 
 
@@ -86,7 +85,7 @@ def _record_trajectories(
 
 def simulation_test(procedure: Procedure, trial: Trial) -> Outcome:
     """Fit each replicate's history (the cross-test), then data from that fit (the self-test)."""
-    manager, replicates = Manager(procedure, trial.biology), trial.replicates
+    manager, replicates = Manager(procedure, trial.assumptions), trial.replicates
     last = trial.calendar.first_year - 1
     years = replicates.observations(0, last).years
     count = len(trial.numbers)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,16 @@ from mse.studies.stocks import Files
 
 SUPPLIED = ("data", "estimate", "state", "last_tac", "year", "rng", "noise", "biology")
 _SEE_THE_TRUTH = ("perfect", "shortcut")
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What is settled once for a stock, so that no procedure follows the truth it is tested on."""
+
+    biology: Table | None = None
+    index: str | None = None
+    """The series that is followed where a stage names none."""
+    biology_note: str = ""
 
 
 class Situation:
@@ -112,11 +123,23 @@ class Stage:
         required = parameter is not None and parameter.default is parameter.empty
         return bool(getattr(self.spec, "needs_estimate", required))
 
+    @property
+    def may_choose_index(self) -> bool:
+        if self.spec is None:
+            return "data" in self._wanted_by(self.function)
+        return getattr(self.spec, "index", "") is None
+
+    @property
+    def assumes_biology(self) -> bool:
+        if self.spec is None:
+            return "biology" in self._wanted_by(self.function)
+        return "biology" in type(self.spec).model_fields
+
     def table(self) -> Table:
         return {"kind": self.kind, **self.stated}
 
     def assuming(self, biology: Table | None) -> Callable[[Situation], Any]:
-        """The stage as a function of the situation, given an operating model's central biology."""
+        """The stage as a function of the situation, given the study's assumed biology."""
         function, fixed = self.function, dict(self.options)
         if hasattr(self.spec, "assuming"):
             with located(self.kind):

@@ -8,39 +8,11 @@ import xarray as xr
 
 from mse.arrays import Array, Vector
 from mse.performance.metrics import MEASURES, METRICS, VARIABLES, Block
+from mse.performance.pooling import Mean, Pool, PooledByProcedure, PooledMean
 from mse.performance.settings import PerformanceSettings
-from mse.studies.study import POOLED
+from mse.studies.members import POOLED
 
 _SLAB_CELLS = 100_000  # of each variable: small beside the libraries, whatever the study's size
-
-
-class Mean:
-    """Of arrays whose first axis is the replicate. Sums are taken about the first replicate."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.origin: Any = None
-        self.total: Any = 0.0
-        self.squares: Any = 0.0
-
-    def add(self, values: Array) -> None:
-        values = values.astype(float)
-        self.origin = values[0] if self.origin is None else self.origin
-        centred = values - self.origin
-        self.count += len(values)
-        self.total = self.total + centred.sum(axis=0)
-        self.squares = self.squares + (centred**2).sum(axis=0)
-
-    @property
-    def value(self) -> Array:
-        return self.origin + self.total / self.count
-
-    @property
-    def error(self) -> Array:
-        if self.count < 2:
-            return np.full(np.shape(self.origin), np.nan)
-        spread = np.maximum(self.squares - self.total**2 / self.count, 0.0)
-        return np.sqrt(spread / (self.count - 1) / self.count)
 
 
 def statistics(
@@ -58,7 +30,7 @@ def statistics(
     return values
 
 
-def settled(mean: Mean, rank: int) -> tuple[Array, Array]:
+def settled(mean: Mean | PooledMean, rank: int) -> tuple[Array, Array]:
     """A metric's value and error. One that is still by year is taken in its worst year."""
     value, error = np.asarray(mean.value), np.asarray(mean.error)
     if value.ndim > rank:
@@ -74,47 +46,52 @@ def slabs(projection: xr.Dataset) -> Iterator[slice]:
 
 
 class Averages:
-    """Every statistic of a store, by operating model and pooled.
-
-    Replicate n shares its luck across operating models and procedures. So pooling and differencing
-    are done within each replicate, and the errors come from the spread between replicates.
-    """
+    """Every statistic of a store, by operating model and for each pool of them."""
 
     def __init__(
         self,
         projection: xr.Dataset,
-        weights: Mapping[str, float],
+        pools: Mapping[str, Pool],
         settings: PerformanceSettings,
         periods: Mapping[str, slice],
     ) -> None:
-        self.models = [POOLED, *map(str, projection.operating_model.values)]
-        self.means: dict[str, dict[Any, Mean]] = {name: {} for name in self.models}
-        self._products: dict[Any, Array] = {}
+        names = list(map(str, projection.operating_model.values))
+        self.models = [*pools, *names]
+        self.means: dict[str, dict[Any, Any]] = {name: {} for name in self.models}
+        positions = {name: position for position, name in enumerate(names)}
+        pooled = {name for pool in pools.values() for name in pool.weights}
+
+        def record(model: str, slab: slice) -> dict[Any, Array]:
+            block = {
+                name: projection[name].variable[positions[model], :, slab].values.swapaxes(0, 1)
+                for name in VARIABLES
+            }
+            values = statistics(block, settings, periods)
+            for key, own in values.items():
+                self.means[model].setdefault(key, Mean()).add(own)
+            return values
+
         for slab in slabs(projection):
-            pooled: dict[Any, Array] = {}
-            for position, model in enumerate(self.models[1:]):
-                block = {
-                    name: projection[name].variable[position, :, slab].values.swapaxes(0, 1)
-                    for name in VARIABLES
-                }
-                for key, values in statistics(block, settings, periods).items():
-                    self.means[model].setdefault(key, Mean()).add(values)
-                    if model in weights:
-                        pooled[key] = pooled.get(key, 0.0) + weights[model] * values
-            for key, values in pooled.items():
-                mean = self.means[POOLED].setdefault(key, Mean())
-                mean.add(values)
-                if values.ndim == 2:
-                    centred = values - mean.origin
-                    self._products[key] = self._products.get(key, 0.0) + np.einsum(
-                        "ri,rj->ij", centred, centred
-                    )
+            for model in (name for name in names if name not in pooled):
+                record(model, slab)
+            for name, pool in pools.items():
+                for number, group in enumerate(pool.groups):
+                    sums: dict[Any, Array] = {}
+                    for model in group:
+                        for key, values in record(model, slab).items():
+                            sums[key] = sums.get(key, 0.0) + pool.weights[model] * values
+                    self._add(name, pool, number, sums)
+
+    def _add(self, name: str, pool: Pool, group: int, sums: Mapping[Any, Array]) -> None:
+        means = self.means[name]
+        for key, values in sums.items():
+            if key not in means:
+                means[key] = (PooledByProcedure if values.ndim == 2 else PooledMean)(pool)
+            means[key].add(group, values)
 
     def paired_errors(self) -> Iterator[tuple[Any, Vector, Array]]:
         """Each pooled metric's values, and the error of the difference between any two
         procedures."""
-        for key, products in self._products.items():
-            mean = self.means[POOLED][key]
-            scatter = products - np.outer(mean.total, mean.total) / mean.count
-            spread = np.maximum(np.diag(scatter)[:, None] + np.diag(scatter) - 2 * scatter, 0.0)
-            yield key, mean.value, np.sqrt(spread / ((mean.count - 1) * mean.count or np.nan))
+        for key, mean in self.means[POOLED].items():
+            if isinstance(mean, PooledByProcedure):
+                yield key, mean.value, mean.paired_errors

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.performance.metrics import METRICS
 from mse.performance.settings import WHOLE_PROJECTION, Objective
-from mse.studies.study import POOLED
+from mse.studies.members import POOLED
 
 TRADED = ("mean_catch", "catch_variability")
 

@@ -16,6 +16,7 @@ from mse.performance import conditioning
 from mse.performance.averages import Averages, settled
 from mse.performance.comparison import compare
 from mse.performance.estimation_error import estimation_error
+from mse.performance.pooling import Pool
 from mse.performance.samples import Sample, pooled_sample
 from mse.performance.settings import PerformanceSettings
 from mse.performance.strategy import laid_out, strategy_matrices
@@ -25,7 +26,8 @@ from mse.storage.formats import check_version
 from mse.storage.manifest import changed_files
 from mse.storage.run_store import STORE, Progress
 from mse.storage.tables import csv_text
-from mse.studies.study import POOLED, Membership, Study, build_study, reference_weights
+from mse.studies.members import POOLED, Membership, reference_weights
+from mse.studies.study import Study, build_study
 
 _PICTURED_REPLICATES = 2000
 _TABLES = {
@@ -73,14 +75,17 @@ class Results:
     def _rebuilt_study(self) -> Study:
         """The study as it was run. The files that it names must be there, unchanged."""
         folder = Path(self._folder.address, self._attributes["study_folder"]).resolve()
+        # A study that was stored without the key shared its luck.
         with located(f"the study stored in {self._folder}"):
-            study = build_study(self.study, folder)
+            study = build_study({"shared_luck": True} | self.study, folder)
             if changes := changed_files(self._attributes, study):
                 raise InputError(f"{changes[0]} since the run; restore it")
         return study
 
-    def _stored(self, attribute: str) -> Any:
-        return json.loads(self._attributes[attribute])
+    def _stored(self, attribute: str, otherwise: Any = None) -> Any:
+        """`otherwise` stands for an attribute that earlier releases did not store."""
+        known = attribute in self._attributes
+        return json.loads(self._attributes[attribute]) if known else otherwise
 
     def _open(self, group: str, kind: str | None = None) -> xr.Dataset:
         if kind not in (None, self.kind):
@@ -122,6 +127,21 @@ class Results:
         )
 
     @cached_property
+    def _notes(self) -> list[str]:
+        """What was assumed, and what looks doubtful in the histories."""
+        return [*self._stored("notes"), *conditioning.index_misfit_notes(self.history)]
+
+    @cached_property
+    def _pools(self) -> dict[str, Pool]:
+        """The reference set, and each robustness test that was applied to every cell."""
+        models = self.study["operating_models"]
+        tests = self._stored("pooled_tests", {})
+        return {POOLED: Pool(self.weights, models)} | {
+            name: Pool({cell: models[cell]["weight"] for cell in cells}, models)
+            for name, cells in tests.items()
+        }
+
+    @cached_property
     def _settings(self) -> PerformanceSettings:
         return PerformanceSettings.model_validate(self.study["performance"])
 
@@ -135,7 +155,7 @@ class Results:
     @cached_property
     def _averages(self) -> Averages:
         return Averages(
-            self.projection, self.weights, self._settings, self._settings.columns(self._calendar)
+            self.projection, self._pools, self._settings, self._settings.columns(self._calendar)
         )
 
     def _sample(self, variable: str, procedure: str | None) -> Sample:

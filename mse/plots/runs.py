@@ -12,7 +12,7 @@ from mse.performance.settings import WHOLE_PROJECTION
 from mse.performance.strategy import some_years
 from mse.plots import style
 from mse.plots.style import BLUE, GREY, KOBE, LABELS, chosen, plain, styled
-from mse.studies.study import POOLED
+from mse.studies.members import POOLED
 
 _HISTORY_SHOWN = 30
 

@@ -27,7 +27,7 @@ from mse.reports.blocks import (
     probabilities,
     warnings_of,
 )
-from mse.studies.study import POOLED
+from mse.studies.members import POOLED
 
 _MOST_DRAWN = 40
 _SHARES = ("catch_variability", "shortfall")
@@ -129,7 +129,7 @@ def _answer(results: Results) -> Section:
         rows.append(
             (not row.meets_objectives, [Cell(row.procedure), Cell(verdict), *cells, Cell(cost)])
         )
-    notes = list(results._stored("notes"))
+    notes = list(results._notes)
     if len(troubled := table.fallbacks[table.fallbacks > 0.01]):
         notes.append(
             "A fit or the rule failed, and the fallback applied, in: "
@@ -224,15 +224,17 @@ def _by_model(results: Results) -> Section:
     )
     section.blocks.append(
         grid(
-            "Robustness models are never pooled. Fixed reference points keep the last historical "
-            "year's biology; yearly ones follow any change.",
+            "Robustness models are never pooled with the reference set. Fixed reference points "
+            "keep the last historical year's biology; yearly ones follow any change.",
             models,
             percents=["weight"],
         )
     )
+    tests = {name: pool for name, pool in results._pools.items() if name != POOLED}
+    in_tests = {name for pool in tests.values() for name in pool.weights}
     for role, names in (
         ("reference set", list(results.weights)),
-        ("robustness models", robustness),
+        ("robustness models", [*tests, *(name for name in robustness if name not in in_tests)]),
     ):
         for metric in HEADLINE[:3] if names else ():
             columns = [
@@ -240,7 +242,7 @@ def _by_model(results: Results) -> Section:
                 for name in names
             ]
             rows = list(zip(map(Cell, results.study["procedures"]), *columns, strict=True))
-            header = ["Procedure", *(headings[name] for name in names)]
+            header = ["Procedure", *(headings.get(name, name) for name in names)]
             section.blocks.append(Grid(f"{_label(results, metric)}, in the {role}.", header, rows))
     return section
 

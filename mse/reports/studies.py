@@ -5,6 +5,7 @@ import tomli_w
 from mse import plots
 from mse.performance.results import Results
 from mse.reports.blocks import Grid, Pictures, Section, Text, each, grid
+from mse.studies.assumptions import listed
 
 _MOST_MODELS_DRAWN = 6
 _RATES = (
@@ -93,6 +94,10 @@ def specification(results: Results) -> Section:
     return Section(
         "Specification",
         [
+            *(
+                grid(f"The biology that procedures assume for {stock}.", listed(biology), True)
+                for stock, biology in results._stored("assumed_biology", {}).items()
+            ),
             Text(f"The study, with every default filled in. It was run with {versions}."),
             Text(tomli_w.dumps(results.study), "code"),
         ],

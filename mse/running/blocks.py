@@ -11,6 +11,7 @@ from mse.loop.calendar import Calendar
 from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial, simulation_test
 from mse.loop.procedure import Procedure
+from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel, Preparation
 from mse.storage.run_store import BlockWriter, RunStore
 from mse.studies.study import Study
@@ -27,6 +28,7 @@ class Job:
     procedures: dict[str, Procedure]
     calendar: Calendar
     seed: int
+    assumptions: Assumptions
     at_age: bool
 
     @classmethod
@@ -37,7 +39,8 @@ class Job:
             study.models[name],
             study.procedures,
             study.calendar,
-            file.seed,
+            study.seed_of(name),
+            study.assumptions[name],
             file.output.at_age,
         )
 
@@ -54,7 +57,7 @@ def summary_of(preparation: Preparation) -> Any:
 def condition(job: Job, preparation: Preparation, numbers: IntVector) -> Trial:
     with located(f"operating_models.{job.name}"):
         replicates = job.model.condition(job.seed, numbers, job.calendar, preparation.shared)
-    return Trial(replicates, numbers, job.calendar, job.seed, job.model.biology(), job.at_age)
+    return Trial(replicates, numbers, job.calendar, job.seed, job.assumptions, job.at_age)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +16,9 @@ from mse.errors import InputError, located, suggestion
 from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial
 from mse.loop.procedure import Procedure
-from mse.performance.averages import Mean, settled, statistics
+from mse.performance.averages import settled, statistics
 from mse.performance.metrics import METRICS
+from mse.performance.pooling import Pool, PooledMean
 from mse.performance.settings import WHOLE_PROJECTION, Objective, PerformanceSettings
 from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers, check_choice, start_workers
@@ -25,7 +26,8 @@ from mse.running.runner import block_size
 from mse.running.warming import warm_up
 from mse.schema import Table, merge, nested, validate
 from mse.storage.formats import FORMAT_VERSION
-from mse.studies.study import Study, StudySource, load_study, reference_weights
+from mse.studies.members import reference_weights
+from mse.studies.study import Study, StudySource, load_study
 
 _SCAN_POINTS = 7
 _MOST_STEPS = 20
@@ -83,8 +85,8 @@ class _ReferenceSet:
             settings,
             keys,
         )
-        self.weights = reference_weights(study.memberships)
-        jobs = [pool.share(Job.of(study, name)) for name in self.weights]
+        self.set = Pool(reference_weights(study.memberships), study.table()["operating_models"])
+        jobs = [pool.share(Job.of(study, name)) for name in self.set.weights]
         self.prepared = [(job, pool.hold(prepare, job)) for job in jobs]
 
     def condition(self, first: int) -> None:
@@ -99,12 +101,12 @@ class _ReferenceSet:
             (_replicate_scores, (trial, procedure, self.settings, self.keys))
             for trial in self.trials
         )
-        scores, means = dict(self.pool.results(calls)), [Mean() for _ in self.keys]
-        weights = list(self.weights.values())
-        for start in range(0, len(scores), len(weights)):
-            for i, mean in enumerate(means):
-                weighted = [weight * scores[start + m][i] for m, weight in enumerate(weights)]
-                mean.add(np.sum(weighted, axis=0))
+        scores = dict(self.pool.results(calls))
+        means, models = [PooledMean(self.set) for _ in self.keys], self.set.weights
+        for start in range(0, len(scores), len(models)):
+            block = {name: scores[start + m] for m, name in enumerate(models)}
+            for (i, mean), (number, group) in product(enumerate(means), enumerate(self.set.groups)):
+                mean.add(number, np.sum([models[name] * block[name][i] for name in group], axis=0))
         return Score(*[float(part) for mean in means for part in settled(mean, 0)][:5])
 
 

@@ -7,11 +7,10 @@ import numpy as np
 from mse.data.observations import Observations
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Memory, Procedure
-from mse.loop.stages import Situation
+from mse.loop.stages import Assumptions, Situation
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
 from mse.running.cluster import Call, Workers
-from mse.schema import Table
 from mse.studies.study import Study
 
 
@@ -20,13 +19,13 @@ def _condition_one(job: Job) -> None:
     condition(replace(job, calendar=calendar), Preparation(), np.arange(1))
 
 
-def _assess_something(procedure: Procedure, biology: Table | None) -> None:
+def _assess_something(procedure: Procedure, assumptions: Assumptions) -> None:
     years, unstated = np.arange(1, 21), np.full((1, 20), np.nan)
     index = np.exp(-0.04 * years + 0.1 * np.sin(2.0 * years))
     data = Observations(
         years, ("catch",), years[None] * 1.0, unstated, ("index",), index[None], unstated, (False,)
     )
-    Manager(procedure, biology).assess(Situation(data, 21, 0, 0), Memory())
+    Manager(procedure, assumptions).assess(Situation(data, 21, 0, 0), Memory())
 
 
 def warm_up(study: Study, pool: Workers) -> None:
@@ -38,9 +37,9 @@ def warm_up(study: Study, pool: Workers) -> None:
         for p in study.procedures.values()
         if p.estimator and hasattr(p.estimator.spec, "fit")
     }
-    biology = next(iter(study.models.values())).biology()
+    assumptions = next(iter(study.assumptions.values()))
     calls: list[Call] = [
-        (_assess_something, (procedure, biology)) for procedure in assessing.values()
+        (_assess_something, (procedure, assumptions)) for procedure in assessing.values()
     ]
     calls += [(_condition_one, (Job.of(study, name),)) for name in models.values()]
     list(pool.results(calls))

@@ -35,6 +35,8 @@ def manifest(
         "compared_with": json.dumps(
             {name: p.basis for name, p in study.procedures.items() if p.estimator}
         ),
+        "pooled_tests": json.dumps(study.pooled_tests),
+        "assumed_biology": json.dumps(study.assumed_biologies()),
         "conditioning": "{}",
         "notes": json.dumps(study.notes),
         "package_versions": json.dumps(package_versions()),

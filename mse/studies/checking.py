@@ -1,7 +1,9 @@
 """Reads a study or data files, and shows what was understood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,21 +22,29 @@ class Checked:
     notes: tuple[str, ...]
 
 
-def check(*sources: str | Path) -> Checked:
-    """Validate one study, or one stock's data files. Nothing is simulated or written."""
+def check(*sources: str | Path | Mapping[str, Any]) -> Checked:
+    """Validate one study (a file, a bundled name or a dict), or one stock's data files.
+
+    Nothing is projected or written.
+    """
     studies = [
         s
         for s in sources
-        if Path(s).suffix.lower() == ".toml"
+        if isinstance(s, Mapping)
+        or Path(s).suffix.lower() == ".toml"
         or (str(s) in components.registered("studies") and not Path(s).is_file())
     ]
     if studies and len(sources) > 1:
         raise InputError("check a study by itself, or data files by themselves")
     if studies:
         return _check_study(studies[0])
+    return _check_data([Path(source) for source in sources if not isinstance(source, Mapping)])
+
+
+def _check_data(sources: list[Path]) -> Checked:
     tables: dict[str, pd.DataFrame] = {}
     notes: tuple[str, ...] = ()
-    sizes = [Path(source) for source in sources if holds_mean_sizes(Path(source))]
+    sizes = [source for source in sources if holds_mean_sizes(source)]
     for path in sizes:
         read = read_mean_sizes(path)
         tables[path.name] = pd.DataFrame(
@@ -47,16 +57,18 @@ def check(*sources: str | Path) -> Checked:
             ]
         )
     if len(sizes) < len(sources) or not sizes:
-        data = read_data(*(source for source in sources if Path(source) not in sizes))
+        data = read_data(*(source for source in sources if source not in sizes))
         tables["Data"], notes = describe(data), data.notes
     return Checked(tables, notes)
 
 
-def _check_study(source: str | Path) -> Checked:
+def _check_study(source: str | Path | Mapping[str, Any]) -> Checked:
     from mse.running.runner import block_size
     from mse.storage.folders import Folder
     from mse.storage.run_store import RunStore
-    from mse.studies.study import load_study, reference_weights
+    from mse.studies.assumptions import listed
+    from mse.studies.members import reference_weights
+    from mse.studies.study import load_study
 
     study = load_study(source)
     store = RunStore(Folder("."), study, "run", block_size(study, 1))
@@ -77,6 +89,7 @@ def _check_study(source: str | Path) -> Checked:
             "name": name,
             "estimator": p.estimator.kind if p.estimator else "",
             "rule": p.rule.kind if p.rule else "",
+            "forecast": p.settings.forecast if p.estimator else "",
             "decisions": len(list(calendar.decisions(p.settings.interval))),
         }
         for name, p in study.procedures.items()
@@ -92,6 +105,8 @@ def _check_study(source: str | Path) -> Checked:
         "Operating models": pd.DataFrame(models),
         "Procedures": pd.DataFrame(procedures),
     }
+    for stock, biology in study.assumed_biologies().items():
+        tables[f"Biology that procedures assume for {stock}"] = listed(biology)
     for name, model in study.models.items():
         if model.data is not None:
             table = describe(model.data)

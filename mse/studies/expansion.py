@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -73,10 +73,30 @@ def _label(value: Any, position: int) -> str:
     )
 
 
-def grid_cells(name: str, table: Table) -> Iterator[tuple[str, Table, float]]:
-    """Each cell's name, table and share of the model's weight."""
-    table = dict(table)
-    factors = dict(_factors(table.pop("grid", {})))
+class Cell(NamedTuple):
+    name: str
+    table: Table
+    share: float
+    """Of the model's weight."""
+    levels: dict[str, int]
+    """The position of each factor's level."""
+
+
+def factors_of(table: Table) -> dict[str, Factor]:
+    return dict(_factors(table.get("grid", {})))
+
+
+def sets(table: Any, dotted_key: str) -> bool:
+    """Whether a table gives a key its own value."""
+    for key in dotted_key.split("."):
+        if not isinstance(table, Mapping) or key not in table:
+            return False
+        table = table[key]
+    return True
+
+
+def grid_cells(name: str, table: Table, factors: Mapping[str, Factor]) -> Iterator[Cell]:
+    table = {key: value for key, value in table.items() if key != "grid"}
     if (
         size := math.prod(len(factor.values) for factor in factors.values())
     ) > MAX_OPERATING_MODELS:
@@ -85,13 +105,23 @@ def grid_cells(name: str, table: Table) -> Iterator[tuple[str, Table, float]]:
             "use distributions for some factors"
         )
     for levels in itertools.product(*(range(len(factor.values)) for factor in factors.values())):
-        cell, share, labels = table, 1.0, []
+        cell, share, labels = dict(table), 1.0, []
         for (key, factor), level in zip(factors.items(), levels, strict=True):
             weights = factor.weights or [1.0] * len(factor.values)
             cell = merge(cell, nested(key, factor.values[level]))
             share *= weights[level] / sum(weights)
             labels.append(f"{key.rpartition('.')[2]}={_label(factor.values[level], level)}")
-        yield f"{name} ({', '.join(labels)})" if labels else name, cell, share
+        label = f"{name} ({', '.join(labels)})" if labels else name
+        yield Cell(label, cell, share, dict(zip(factors, levels, strict=True)))
+
+
+def check_new(name: str, existing: Mapping[str, Any], most: int) -> None:
+    if name in existing or not name.strip():
+        raise InputError(
+            f"the name {name!r} is blank or arises twice; rename one, or drop the repeat"
+        )
+    if len(existing) >= most:
+        raise InputError(f"a study may have at most {most} of these; split it")
 
 
 def options(name: str, table: Table) -> Iterator[tuple[str, Table]]:

@@ -23,7 +23,6 @@ length_weight = { a = 1e-5, b = 3 }
 maturity = { a50 = 3.5, scale = 0.5 } # ages, in years
 selectivity = { a50 = 3, scale = 0.6 }
 recruitment = { sigma = 0.4, autocorrelation = 0.3 }
-index = { cv = 0.2 }
 observation = { catch_cv = 0.05 }"""
 
 

@@ -1,26 +1,28 @@
 """A study: read, expanded and checked before anything is simulated."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from mse import components
 from mse.data.text import read_toml
 from mse.errors import InputError, located, suggestion
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Procedure
+from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
 from mse.performance.settings import PerformanceSettings
 from mse.schema import Spec, Table, validate
-from mse.size_limits import MAX_OPERATING_MODELS, MAX_PROCEDURES, MAX_REPLICATES
-from mse.studies.expansion import extended, grid_cells, options
-from mse.studies.stocks import Files, with_table_at_age
-
-POOLED = "pooled"
-"""The name of the reference set as a whole."""
+from mse.size_limits import MAX_PROCEDURES, MAX_REPLICATES
+from mse.streams import seed_with_luck
+from mse.studies.assumptions import Settlement
+from mse.studies.expansion import check_new, extended, options
+from mse.studies.members import Members, Membership
+from mse.studies.stocks import Files
 
 
 class Output(Spec):
@@ -30,6 +32,12 @@ class Output(Spec):
     """Also store the projection's numbers at age."""
     block_size: int | None = Field(None, ge=1, le=100_000)
     """Replicates in a task and in a chunk. It sets memory use and never changes a result."""
+
+
+def _name_or_table(value: Any) -> Any:
+    if not isinstance(value, str | dict):
+        raise ValueError(f"should be an operating model's name or a table, not {value!r}")
+    return value
 
 
 class StudyFile(Spec):
@@ -49,21 +57,16 @@ class StudyFile(Spec):
     """Operating models by name."""
     procedures: dict[str, Table] = Field(min_length=1)
     """Procedures by name."""
+    assumed_biology: Annotated[Any, PlainValidator(_name_or_table)] = None
+    """What `aspm`, `scam` and a rule's `biology` assume in every operating model: one model's
+    name, or life-history keys to lay over the default, which is the reference set's centre."""
+    shared_luck: bool = False
+    """Give all operating models the same random numbers. Differences between them are then
+    sharper, but pooling them no longer lowers the Monte Carlo error."""
     performance: PerformanceSettings = Field(default_factory=PerformanceSettings)
     """Periods, the limit and the objectives."""
     output: Output = Field(default_factory=Output)
     """What is stored."""
-
-
-class Membership(Spec):
-    """An operating model's place in the study."""
-
-    kind: str | None = None
-    """`age_structured`, or `from_fit` where `fit` is given."""
-    weight: float = Field(1.0, gt=0)
-    """Its relative weight in the reference set. A grid's cells share it."""
-    role: Literal["reference", "robustness"] = "reference"
-    """Robustness models are reported apart and never pooled."""
 
 
 @dataclass
@@ -76,6 +79,15 @@ class Study:
     memberships: dict[str, Membership]
     procedures: dict[str, Procedure]
     calendar: Calendar
+    assumptions: dict[str, Assumptions]
+    """By operating model. All the models of one stock have the same."""
+    pooled_tests: dict[str, list[str]]
+    """The cells of each robustness test that is applied to every cell of a grid."""
+    remarks: tuple[str, ...]
+    """What was settled that the file does not say."""
+
+    def seed_of(self, model: str) -> int:
+        return seed_with_luck(self.file.seed, self.memberships[model].luck or "")
 
     def table(self) -> Table:
         """The resolved study: a study file with nothing left to expand or to default."""
@@ -88,12 +100,20 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader left out of the data, or assumed."""
-        return tuple(
-            dict.fromkeys(
-                note for model in self.models.values() if model.data for note in model.data.notes
-            )
-        )
+        """What the reader left out of the data, and what was assumed."""
+        models = self.models.values()
+        read = [note for model in models if model.data for note in model.data.notes]
+        doubts = [note for model in models for note in getattr(model, "notes", ())]
+        return tuple(dict.fromkeys([*read, *doubts, *self.remarks]))
+
+    def assumed_biologies(self) -> dict[str, Table]:
+        """By stock, if any procedure uses one."""
+        used = any(procedure.assumes_biology for procedure in self.procedures.values())
+        return {
+            str(self.memberships[name].stock): assumed.biology
+            for name, assumed in self.assumptions.items()
+            if used and assumed.biology
+        }
 
     def model_named(self, name: str | None) -> str:
         return _one_of(name or next(iter(self.models)), self.models, "operating model")
@@ -109,12 +129,6 @@ def _one_of(name: str, names: Mapping[str, Any], noun: str) -> str:
     if name not in names:
         raise InputError(f"the study has no {noun} {name!r}. {suggestion(name, names)}")
     return name
-
-
-def reference_weights(memberships: Mapping[str, Any]) -> dict[str, float]:
-    """The weights of the reference models, summing to 1."""
-    weights = {name: m.weight for name, m in memberships.items() if m.role == "reference"}
-    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
 
 def study_path(study: str | Path) -> Path:
@@ -140,7 +154,7 @@ def load_study(
         if value is not None
     }
     if isinstance(study, Study):
-        return build_study(study.table() | overrides, study.files.folder) if overrides else study
+        return replace(study, file=validate(StudyFile, study.file.table() | overrides))
     if isinstance(study, Mapping):
         return build_study({"name": "study", **study, **overrides}, Path.cwd())
     path = study_path(study)
@@ -151,63 +165,34 @@ def load_study(
 
 def build_study(table: Table, folder: Path) -> Study:
     file, files = validate(StudyFile, table), Files(folder)
-    models, memberships = _operating_models(file.operating_models, files)
+    members = Members(file.operating_models, files, file.shared_luck)
+    models = members.models
     calendar = _calendar(file.schedule, models)
     procedures: dict[str, Procedure] = {}
     for name in file.procedures:
         with located(f"procedures.{name}"):
             for option, own in options(name, extended(file.procedures, name)):
-                _check_new(option, procedures, MAX_PROCEDURES)
+                check_new(option, procedures, MAX_PROCEDURES)
                 procedures[option] = Procedure(own, files)
                 for model in models.values():
-                    Manager(procedures[option], model.biology())
                     procedures[option].check_against(model.layout)
+    settled = Settlement(members, procedures, calendar, file.assumed_biology)
+    for (name, procedure), assumed in product(procedures.items(), settled.by_stock.values()):
+        with located(f"procedures.{name}"):
+            Manager(procedure, assumed)
     with located("performance"):
         file.performance.columns(calendar)
-    return Study(file, files, models, memberships, procedures, calendar)
-
-
-def _check_new(name: str, existing: Mapping[str, Any], most: int) -> None:
-    if name in existing or not name.strip():
-        raise InputError(
-            f"the name {name!r} is blank or arises twice; rename one, or drop the repeat"
-        )
-    if len(existing) >= most:
-        raise InputError(f"a study may have at most {most} of these; split it")
-
-
-def _operating_models(
-    tables: dict[str, Table], files: Files
-) -> tuple[dict[str, OperatingModel], dict[str, Membership]]:
-    models: dict[str, OperatingModel] = {}
-    memberships: dict[str, Membership] = {}
-    own_tables = {}
-    for name, table in tables.items():
-        with located(f"operating_models.{name}"):
-            own_tables[name] = with_table_at_age(table, files)
-    for name in tables:
-        with located(f"operating_models.{name}"):
-            if name == POOLED:
-                raise InputError(
-                    "that name is kept for the reference set as a whole; choose another"
-                )
-            for cell, table, share in grid_cells(
-                name, extended(own_tables, name, ("grid", "weight"))
-            ):
-                _check_new(cell, models, MAX_OPERATING_MODELS)
-                table = with_table_at_age(table, files)
-                membership = validate(
-                    Membership,
-                    {key: table.pop(key) for key in Membership.model_fields if key in table},
-                )
-                kind = membership.kind or ("from_fit" if "fit" in table else "age_structured")
-                models[cell] = components.load("operating_models", kind)(table, files)
-                memberships[cell] = membership.model_copy(
-                    update={"kind": kind, "weight": membership.weight * share}
-                )
-    if not reference_weights(memberships):
-        raise InputError('operating_models: at least one must have role = "reference"')
-    return models, memberships
+    return Study(
+        file,
+        files,
+        models,
+        members.memberships,
+        procedures,
+        calendar,
+        settled.by_model,
+        members.pooled_tests,
+        (*members.notes, *settled.notes),
+    )
 
 
 def _calendar(schedule: Schedule, models: dict[str, OperatingModel]) -> Calendar:

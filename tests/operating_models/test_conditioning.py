@@ -124,7 +124,7 @@ def test_an_estimator_gets_central_biology_and_never_the_draw():
     _, conditioned = trial(
         study({"natural_mortality": {"dist": "lognormal", "median": 0.3, "sdlog": 0.3}})
     )
-    assert conditioned.biology["natural_mortality"] == pytest.approx(0.3, rel=1e-3)
+    assert conditioned.assumptions.biology["natural_mortality"] == pytest.approx(0.3, rel=1e-3)
 
 
 def test_a_biennial_survey_stays_biennial(observed, tmp_path):

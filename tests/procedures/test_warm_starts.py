@@ -13,8 +13,8 @@ from procedures import assessing
 def test_a_fit_pressed_against_a_limit_is_no_worse_than_a_fresh_one(monkeypatch):
     assess, shortfalls, met_limit = assessing.assess, [], []
 
-    def compared(settings, data, random, state):
-        warm, fresh = assess(settings, data, random, state), assess(settings, data, random, {})
+    def compared(settings, data, random, state, future):
+        warm, fresh = (assess(settings, data, random, own, future) for own in (state, {}))
         if any(met_limit) or warm.solution.on_bound:
             heights = [fit.solution.diagnostics["log_density"] for fit in (fresh, warm)]
             shortfalls.append(heights[0] - heights[1])
@@ -24,6 +24,7 @@ def test_a_fit_pressed_against_a_limit_is_no_worse_than_a_fresh_one(monkeypatch)
     monkeypatch.setattr(assessing, "assess", compared)
     # This stock's posterior has a thin, high-r peak for a while, which then falls far behind.
     loaded = load_study(study(("bsp",), 400) | {"seed": 2})
+    loaded.procedures["bsp"].settings.forecast = "none"
     trial = condition(Job.of(loaded, "base"), Preparation(), np.array([180]))
     closed_loop(loaded.procedures["bsp"], trial)
     assert len(met_limit) == 10

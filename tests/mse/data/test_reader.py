@@ -1,7 +1,7 @@
 """Every ordinary way of saving a table gives the clean file's result; every fault, a message."""
 
 import io
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import openpyxl
@@ -110,7 +110,7 @@ def read(tmp_path):
 
 
 def assert_same(first, second):
-    np.testing.assert_equal(astuple(first)[:-1], astuple(second)[:-1])
+    np.testing.assert_equal(*(astuple(replace(data, notes=())) for data in (first, second)))
 
 
 def test_a_row_of_units_under_the_header(read):

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import mse
-from mse.performance.averages import Mean, settled
+from mse.performance.averages import settled
 from mse.performance.comparison import compare
 from mse.performance.metrics import METRICS
+from mse.performance.pooling import Mean
 from mse.performance.samples import Sample
 from mse.performance.settings import Objective
 from tests.stocks import NOISELESS, study
@@ -56,6 +57,7 @@ def results(tmp_path_factory):
     table = study(
         {"weight": 3}, procedures, replicates=30, performance={"periods": {"late": [2026, 2030]}}
     )
+    table["shared_luck"] = True
     table["operating_models"] |= {
         "slow": {"extends": "base", "steepness": 0.4},
         "odd": {"extends": "base", "role": "robustness", "steepness": 0.3},

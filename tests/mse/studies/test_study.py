@@ -4,7 +4,8 @@ import pytest
 import tomli_w
 
 import mse
-from mse.studies.study import load_study, reference_weights
+from mse.studies.members import reference_weights
+from mse.studies.study import load_study
 from tests.stocks import study
 
 
