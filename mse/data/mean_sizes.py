@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import IntVector, Vector
+from mse.data.headings import heading
 from mse.data.sheets import Row, Sheet, is_year_heading, read_sheets, words
 from mse.errors import InputError
 
@@ -36,6 +37,13 @@ def _find(path: Path) -> tuple[Sheet, Row, int] | None:
 
 def holds_mean_sizes(path: Path) -> bool:
     return _find(path) is not None
+
+
+def holds_only_mean_sizes(path: Path) -> bool:
+    """Whether the file has mean sizes, and no catch, index or TAC beside them."""
+    if (found := _find(path)) is None:
+        return False
+    return not any(heading(text).role in ("catch", "index", "tac") for text in found[1].cells)
 
 
 def read_mean_sizes(path: Path) -> MeanSizes:

@@ -49,6 +49,8 @@ class Observations:
     """What the reader left out or assumed, to be shown to the user."""
     _default_index: str | None = field(default=None, repr=False)
     """The series that a procedure settled on, so that it cannot change between decisions."""
+    later_indices: dict[str, dict[int, float]] = field(default_factory=dict)
+    """Index values after the last year of catch, by index and year."""
 
     @property
     def catch(self) -> Vector:
@@ -94,6 +96,11 @@ class Observations:
                 )
                 for c in self.compositions
             ),
+            later_indices={
+                name: kept
+                for name, values in self.later_indices.items()
+                if (kept := {when: value for when, value in values.items() if when <= year})
+            },
         )
 
 

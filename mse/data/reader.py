@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mse.data.aspic import read_aspic
+from mse.data.columns import Columns
 from mse.data.numerals import value_of
 from mse.data.observations import Observations
 from mse.data.openmse import is_data_sheet, read_data_sheet
@@ -30,7 +31,7 @@ def data_files(path: Path) -> list[Path]:
     return files
 
 
-def read_data(*paths: str | Path) -> Observations:
+def read_data(*paths: str | Path, columns: Columns | None = None) -> Observations:
     """Read one stock's data from files, or from a folder of them. See docs/data.md for layouts."""
     if not paths:
         raise InputError("name at least one data file")
@@ -67,7 +68,7 @@ def _read_sheet(sheet: Sheet, records: Records) -> bool:
     return True
 
 
-def as_observations(data: DataSource) -> Observations:
+def as_observations(data: DataSource, columns: Columns | None = None) -> Observations:
     if isinstance(data, Observations):
         return data
-    return read_data(data) if isinstance(data, str | Path) else read_data(*data)
+    return read_data(*([data] if isinstance(data, str | Path) else data), columns=columns)

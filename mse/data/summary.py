@@ -7,6 +7,15 @@ from mse.data.observations import Observations
 from mse.data.records import spans
 
 
+def used(data: Observations) -> str:
+    """What is summed as catch, and which series are indices."""
+    indices = ", ".join(data.index_names) or "none"
+    return (
+        f"Catch ({data.unit or 'unit not stated'}): {' + '.join(data.fleet_names)}. "
+        f"{'Indices' if len(data.index_names) > 1 else 'Index'}: {indices}."
+    )
+
+
 def describe(data: Observations) -> pd.DataFrame:
     """One row for each series: its role, years, unit, range and stated error."""
     units = [

@@ -53,6 +53,10 @@ def data_tables(data: Observations) -> dict[str, str]:
             for year, value, sd in zip(years, index, sds, strict=True)
             if value > 0
         ]
+        rows += [
+            (int(year), name, "index", float(value), math.nan, unit)
+            for year, value in data.later_indices.get(name, {}).items()
+        ]
     rows += [
         (int(year), "tac", "tac", float(tac), math.nan, data.unit)
         for year, tac in data.tacs.items()
