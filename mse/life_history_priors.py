@@ -12,8 +12,10 @@ import xarray as xr
 
 from mse import components
 from mse.arrays import Vector
-from mse.data.mean_sizes import holds_mean_sizes, read_mean_sizes
+from mse.data.columns import Columns
+from mse.data.mean_sizes import holds_mean_sizes, holds_only_mean_sizes, read_mean_sizes
 from mse.data.reader import read_data
+from mse.data.summary import used
 from mse.errors import InputError, located
 from mse.schema import Table
 from mse.size_limits import MAX_DRAWS
@@ -47,6 +49,8 @@ class Priors:
     """The stock's `[priors]` table, with defaults filled in."""
     notes: tuple[str, ...] = ()
     """What was assumed or looks doubtful, to be shown to the user."""
+    used: str = ""
+    """What was taken from the data."""
 
     def __repr__(self) -> str:
         return f"<Priors from {self.draws.sizes['draw']:,} draws>\n{self.config()}"
@@ -68,14 +72,14 @@ class Priors:
         counts |= dict(zip(self.draws["filter"].to_numpy().tolist(), left.tolist(), strict=True))
         if (fits := self.mean_sizes) is not None:
             ratios = fits["depletion_ratio"].to_numpy()
-            used = fits["kept"].to_numpy()
-            if used.any():
+            chosen = fits["kept"].to_numpy()
+            if chosen.any():
                 year = fits.attrs["depletion_year"]
-                summary["depletion"] = _lognormal(ratios[used]) | {"year": year}
-            typical = used if used.any() else slice(None)
+                summary["depletion"] = _lognormal(ratios[chosen]) | {"year": year}
+            typical = chosen if chosen.any() else slice(None)
             summary["mean_sizes"] = {
                 "fits": len(ratios),
-                "kept": int(used.sum()),
+                "kept": int(chosen.sum()),
                 "share_under_1": float((ratios < 1).mean()),
                 "share_first_z_on_bound": float(fits["first_z_on_bound"].mean()),
                 "z": np.median(fits["z"].to_numpy()[typical], axis=0).tolist(),
@@ -132,6 +136,7 @@ def priors(
     stock: str | Path,
     data: str | Path | Iterable[str | Path] = (),
     *,
+    columns: Columns | None = None,
     draws: int = 500_000,
     seed: int = 1,
     out: str | Path | None = None,
@@ -141,7 +146,8 @@ def priors(
 
     `stock` is a preset's name or a TOML file. `data` names catch files, a file of mean sizes, or
     both. `draws` counts life histories that meet the stock's constraints. With `out`, priors.toml,
-    filters.csv and a report are written to that folder.
+    filters.csv and a report are written to that folder. `columns` says what the catch files'
+    columns are.
     """
     if not isinstance(draws, Integral) or not _LEAST_DRAWS <= draws <= MAX_DRAWS:
         raise InputError(
@@ -157,14 +163,22 @@ def priors(
     if len(size_paths) > 1:
         raise InputError(f"{size_paths[0]} and {size_paths[1]} both hold mean sizes; give one")
     sizes = read_mean_sizes(size_paths[0]) if size_paths else None
-    catch_paths = [path for path in paths if path not in size_paths]
-    observations = read_data(*catch_paths) if catch_paths else None
+    catch_paths = [path for path in paths if not holds_only_mean_sizes(path)]
+    observations = None
+    if catch_paths or columns:
+        observations = read_data(*(catch_paths or paths), columns=columns)
 
     simulate = components.load("prior_builders", "biological_simulation")
     with located(stock):
         result: Priors = simulate(table, observations, sizes, int(draws), int(seed))
     read = () if observations is None else observations.notes
-    result = replace(result, notes=(*read, *result.notes, *_notes_on_spread(result)))
+    taken = [] if observations is None else [used(observations)]
+    if observations is not None and observations.index_names:
+        taken.append("No index plays a part in these priors.")
+    if sizes is not None:
+        taken.append(f"Mean {sizes.measure} is from {size_paths[0].name}.")
+    notes = (*read, *result.notes, *_notes_on_spread(result))
+    result = replace(result, notes=notes, used=" ".join(taken))
     if out is not None:
         _write(result, Folder(out))
     return result

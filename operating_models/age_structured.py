@@ -7,7 +7,6 @@ import numpy as np
 from mse.arrays import IntVector
 from mse.biology.draws import JointPrior
 from mse.biology.recruitment import ar1, mean_one
-from mse.data.reader import read_data
 from mse.distributions import Distribution, realise
 from mse.errors import InputError
 from mse.loop.calendar import Calendar
@@ -15,6 +14,7 @@ from mse.loop.truth import Layout, Preparation
 from mse.schema import Table, merge, validate
 from mse.size_limits import MAX_AGE
 from mse.streams import standard_normals
+from mse.studies.columns import read_history
 from mse.studies.stocks import COMMAND_SECTIONS, Files, life_history_keys, preset
 from operating_models import index_fitting, misreporting
 from operating_models.changes import apply_changes, check_changes
@@ -61,7 +61,8 @@ class AgeStructured:
         settings = validate(AgeStructuredSettings, _over_preset(table))
         self.reference_points: str = settings.reference_points
         names = settings.history.data
-        self.data = read_data(*map(files.path, names)) if names else None
+        self.columns = settings.history.columns
+        self.data = read_history(names, self.columns, files) if names else None
         if self.data is not None and self.data.index_names:
             table = _without_presets_errors(table, self.data.index_names)
             settings = validate(AgeStructuredSettings, table)

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator, m
 from mse.arrays import IntVector, Matrix
 from mse.biology.curves import Curve
 from mse.biology.life_history import LifeHistory
+from mse.data.columns import Columns
 from mse.distributions import (
     POSITIVE,
     Uncertain,
@@ -143,6 +144,8 @@ class History(Spec):
 
     data: FileNames | None = None
     """Data files. R0 is solved so that their catches leave the stock at `depletion`."""
+    columns: Columns | None = None
+    """What the columns of those files are, laid over the study's `columns`."""
     depletion: UncertainShare
     """SSB/SSB0 at the start of the last historical year."""
     fit_indices: bool = False
@@ -172,6 +175,8 @@ class History(Spec):
             or not any(e for _, e in self.effort)
         ):
             raise ValueError("effort needs times that rise from 0 to 1, and some effort above 0")
+        if self.columns and not self.data:
+            raise ValueError("columns needs data; name a file")
         if self.fit_indices and not self.data:
             raise ValueError("fit_indices needs data; name a file")
         return self

@@ -11,6 +11,7 @@ from mse.arrays import Array, Matrix
 from mse.biology.recruitment import relative_recruitment
 from mse.data.observations import Observations
 from mse.fits.fit import STATISTICS, Fit
+from mse.later_values import later_note
 from mse.loop.advice import INTERVAL
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.streams import stream
@@ -67,7 +68,7 @@ def full_fit(kind: str, settings: AssessmentSettings, data: Observations, peels:
         message=solution.message,
         on_bound=solution.on_bound,
         inference={name: float(value) for name, value in solution.diagnostics.items()},
-        notes=(*data.notes, *model.notes, *notes),
+        notes=(*data.notes, *later_note(data, "were not fitted"), *model.notes, *notes),
         settings=settings.table(),
         data=data,
         groups=groups,

@@ -4,6 +4,7 @@ import math
 
 from mse.data.observations import Observations
 from mse.errors import UnusableDataError
+from mse.later_values import whole_index
 
 
 def recent_catch(data: Observations, years: int) -> float:
@@ -15,7 +16,8 @@ def recent_index(
     data: Observations, name: str | None, years: int, least: int
 ) -> list[tuple[int, float]]:
     """(Position in the window, value) for the last years' index, with gaps and zeros masked."""
-    values = [(i, value) for i, value in enumerate(data.index(name)[-years:].tolist()) if value > 0]
+    window = whole_index(data, name)[1][-years:]
+    values = [(i, value) for i, value in enumerate(window.tolist()) if value > 0]
     if len(values) < least:
         label = repr(name or data._usual_index())
         count = "no value" if least == 1 else f"fewer than {least} values"

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from mse.data.observations import Observations
 from mse.errors import UnusableDataError
 from mse.fits.rebuilding import highest_meeting
+from mse.later_values import whole_index
 from mse.loop.advice import FISHING_MORTALITY, NO_DYNAMICS, TAC, Advice, Estimate, Fishing
 from mse.population.base import DEFAULT_MAX_F
 from mse.schema import Spec
@@ -215,12 +216,13 @@ class IndexTarget(Spec):
         if not state:
             first, last = self.reference_years or (data.years[-1] - 4, data.years[-1])
             within = (data.years >= first) & (data.years <= last)
-            index = data.index(self.index)
-            if not (index[within] > 0).any():
+            years, index = whole_index(data, self.index)
+            reference = index[(years >= first) & (years <= last) & (index > 0)]
+            if not len(reference):
                 raise UnusableDataError(
                     f"the index has no value in the reference years, {first} to {last}"
                 )
-            state["index"] = float(index[within & (index > 0)].mean())
+            state["index"] = float(reference.mean())
             state["catch"] = float(np.nanmean(data.catch[within]))
         ratio = indicators.index_mean(data, self.index, self.years) / (self.target * state["index"])
         brake = ratio / self.limit if ratio < self.limit else 1.0

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from mse.advising.circumstances import Protocol, Watch, compare_with_run, watched_series
+from mse.advising.conversion import Conversion
 from mse.advising.previous import KnownTacs, Previous
 from mse.advising.recommendation import AdviceSheet, Recommendation
 from mse.advising.replay import ORIGIN
 from mse.advising.rounding import rounded
+from mse.data.columns import Columns
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
+from mse.data.summary import used
 from mse.errors import InputError
+from mse.later_values import later_note
 from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
 from mse.loop.procedure import Manager, Memory, Procedure, Step
@@ -25,6 +29,7 @@ from mse.performance.results import open_results
 from mse.storage.folders import Folder
 from mse.storage.formats import check_version
 from mse.storage.tables import csv_text
+from mse.studies.columns import laid_over, read_sharing
 from mse.studies.study import Study, StudySource, load_study
 
 _STATUS = ("biomass", "depletion", "b_over_bmsy")
@@ -50,11 +55,25 @@ def _origin(data: DataSource) -> dict:
         raise InputError(f"{path} is damaged; delete it, or replay again") from None
 
 
+def _read(data: DataSource, columns: Columns | None, study: Study, model: str) -> Observations:
+    """New data are read as the study's own were. Replayed data have headings of their own."""
+    if isinstance(data, Observations) or _origin(data):
+        return as_observations(data, columns)
+    paths = [Path(path) for path in ([data] if isinstance(data, str | Path) else data)]
+    shared = laid_over(study.file.columns, getattr(study.models[model], "columns", None))
+    read, unmatched = read_sharing(paths, shared, columns)
+    if not unmatched:
+        return read
+    note = f"Of the study's columns, these match nothing here: {', '.join(map(repr, unmatched))}."
+    return replace(read, notes=(*read.notes, note))
+
+
 def advise(
     study: StudySource,
     procedure: str,
     data: DataSource,
     *,
+    columns: Columns | None = None,
     run: str | Path | None = None,
     last_tac: float | None = None,
     operating_model: str | None = None,
@@ -70,12 +89,17 @@ def advise(
     are within `tolerance` of the TAC or the median. `watch` names the series to check and their
     directions ("above", "below" or "both"); by default `{"catch": "above", "indices": "both"}`.
     Where the study's models are different stocks, `operating_model` says which one the data are of.
+    `columns` is laid over the study's. `last_tac` and the advice are in the data's unit.
     With `out`, a one-page advice sheet is written there.
     """
     if isinstance(study, str | Path) and Path(study).is_dir():
         run, study = run or study, open_results(study)._rebuilt_study()
     data = data if isinstance(data, Observations | str | Path) else list(data)
-    loaded, observations, origin = load_study(study), as_observations(data), _origin(data)
+    loaded, origin = load_study(study), _origin(data)
+    named = operating_model or origin.get("operating_model")
+    model_name = loaded.model_named(named)
+    observations = _read(data, columns, loaded, model_name)
+    units = Conversion.between(observations, loaded.models[model_name].layout.unit)
     chosen = loaded.procedure_named(procedure)
     if chosen.rule is None or (chosen.estimator and chosen.estimator.sees_truth):
         raise InputError(
@@ -85,17 +109,28 @@ def advise(
     protocol = Protocol(watched_series(watch, observations), coverage, tolerance)
     if out is not None:
         Folder(out).check_free("advise", "report.html", overwrite)
-    named = operating_model or origin.get("operating_model")
-    model_name = loaded.model_named(named)
     manager = Manager(chosen, loaded.assumptions[model_name])
     decision = loaded.calendar.decision_from_data(
         int(observations.years[-1]), chosen.settings.interval
     )
-    tacs = KnownTacs.gathered(loaded.calendar, observations, decision, last_tac)
+    agreed = {year: units.amount(tac) for year, tac in loaded.calendar.agreed_tacs.items()}
+    tacs = KnownTacs.gathered(agreed, observations, decision, last_tac)
     identity = origin.get("seed", loaded.file.seed), origin.get("replicate", 0)
-    step, previous = _decide(loaded, manager, decision, observations, tacs, identity)
+    memory = Memory()
+    step, previous = _decide(
+        loaded,
+        manager,
+        decision,
+        units.data_for_study(observations),
+        units.tacs_for_study(tacs),
+        identity,
+        memory,
+    )
+    step, previous = units.step(step), units.previous(previous)
     notes = [
-        *_about_data(observations, origin, loaded.models[model_name].layout.unit),
+        *_about_data(observations, origin),
+        *units.notes,
+        *_about_later_values(observations, chosen, decision, memory.index),
         *(_about_stock(loaded, model_name) if chosen.assumes_biology and not named else ()),
         *manager.notes,
         *(tacs.notes(decision) if previous.kind == TAC else ()),
@@ -121,7 +156,8 @@ def advise(
         step.message,
         circumstances,
         tuple(notes),
-        rounded(step.advice, step.kind, previous, chosen.settings),
+        rounded(step.advice, step.kind, previous, units.limits(chosen.settings, step.kind)),
+        used(observations),
     )
     if out is not None:
         sheet = AdviceSheet(advice, loaded.file.name, procedure, observations, tacs.values)
@@ -136,18 +172,36 @@ def _check_numbers(last_tac: float | None, coverage: float, tolerance: float) ->
         raise InputError("tolerance is a share, from 0 to under 1; for 5%, write 0.05")
 
 
-def _about_data(data: Observations, origin: dict, study_unit: str) -> Iterator[str]:
+def _about_data(data: Observations, origin: dict) -> Iterator[str]:
     yield from data.notes
     if origin:
         yield (
             f"These data are replicate {origin['replicate']} of {origin['operating_model']}, "
             "replayed."
         )
-    if data.unit and study_unit and data.unit.lower() != study_unit.lower():
-        yield (
-            f"The catch is in {data.unit!r}, but the study's is in {study_unit!r}. "
-            "Check any catches in the procedure."
+
+
+def _about_later_values(
+    data: Observations, procedure: Procedure, decision: Decision, followed: str | None
+) -> tuple[str, ...]:
+    if not data.later_indices:
+        return ()
+    rule, estimator = procedure.rule, procedure.estimator
+    if rule and hasattr(rule.spec, "index"):
+        followed = rule.spec.index or followed or data._usual_index()
+        outcome = f"were used for {followed}, so the rule saw newer data than it was tested with"
+        if not data.later_indices.get(followed):
+            outcome = f"were not used, as the rule follows {followed}"
+    elif any(
+        stage and stage.spec is None and stage.may_choose_index for stage in (rule, estimator)
+    ):
+        outcome = (
+            "are not in data.index(), so your code used them only if it reads data.later_indices"
         )
+    else:
+        outcome = "were not fitted, and played no part in the advice"
+    timing = f"The advice starts in {decision.first_year}, as the last catch and the lags set it"
+    return later_note(data, f"{outcome}. {timing}")
 
 
 def _about_stock(study: Study, model_name: str) -> Iterator[str]:
@@ -186,17 +240,18 @@ def _decide(
     data: Observations,
     tacs: KnownTacs,
     identity: tuple[int, int],
+    memory: Memory,
 ) -> tuple[Step, Previous]:
     """The cycle's earlier decisions are repeated first, for the state that they leave.
     Their TACs were never set, so each decision starts from the real ones."""
-    memory = Memory()
     earlier = [
         one
         for one in study.calendar.decisions(manager.settings.interval)
         if data.years[0] <= one.last_data_year < decision.last_data_year
     ]
     for one in [*earlier, decision]:
-        seen = replace(data.through(one.last_data_year), tacs={})
+        later = data.later_indices if one is decision else {}
+        seen = replace(data.through(one.last_data_year), tacs={}, later_indices=later)
         memory.tacs = tacs.current(one)
         if memory.last_advice is None or memory.last_advice[0] == TAC:
             memory.last_advice = Memory.after(memory.tacs).last_advice

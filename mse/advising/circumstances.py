@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse.advising.conversion import Conversion
 from mse.arrays import Matrix
 from mse.data.observations import Observations
 from mse.errors import InputError, suggestion
+from mse.later_values import whole_index
 from mse.numbers_in_text import number
 from mse.performance.results import Results
 from mse.performance.samples import pooled_sample
@@ -95,9 +97,12 @@ class _Expectations:
             for year, lower, median, upper in zip(self.years, *bands, strict=True)
         }
 
-    def of_catch(self, tacs: dict[int, float], notes: list[str]) -> dict[int, _Range]:
+    def of_catch(
+        self, data: Observations, tacs: dict[int, float], notes: list[str]
+    ) -> dict[int, _Range]:
         """A real TAC follows the real data, so the catch is judged as a share of it."""
-        catch, tac = self.run.observed_catch, self.run.tac
+        scale = Conversion.between(data, self.run.catch.units, "run").scale
+        catch, tac = self.run.observed_catch / scale, self.run.tac / scale
         bands = [self._percentiles(one).T for one in (catch, tac, catch / tac.where(tac > 0))]
         ranges, untested = {}, []
         for year, catches, advised, shares in zip(self.years, *bands, strict=True):
@@ -141,9 +146,9 @@ def compare_with_run(
         name = series.removeprefix("index ")
         if series == "catch":
             past = {year: tac for year, tac in tacs.items() if year <= data.years[-1]}
-            values, ranges = data.catch, expected.of_catch(past, notes)
+            years, values, ranges = data.years, data.catch, expected.of_catch(data, past, notes)
         elif name in expected.run["index"].values:
-            values, ranges = data.index(name), expected.of_index(name)
+            (years, values), ranges = whole_index(data, name), expected.of_index(name)
         else:
             notes.append(
                 f"The run did not simulate an index named {name!r}, so it was not checked."
@@ -151,17 +156,18 @@ def compare_with_run(
             continue
         observed = {
             year: value
-            for year, value in zip(data.years.tolist(), values.tolist(), strict=True)
+            for year, value in zip(years.tolist(), values.tolist(), strict=True)
             if year in ranges and np.isfinite(value)
         }
         for year in [year for year in observed if np.isnan(ranges[year].lower)]:
             notes.append(f"The run has no {series} in {year}, so that value was not checked.")
             del observed[year]
         rows += _rows(series, direction, observed, ranges)
+    later = [year for series in data.later_indices.values() for year in series]
     if not rows:
         notes.append(
             "The data hold nothing from the run's projection years, so there was nothing to check."
         )
-    elif data.years[-1] > expected.years[-1]:
+    elif max([data.years[-1], *later]) > expected.years[-1]:
         notes.append(f"The run ends in {expected.years[-1]}, so later values were not checked.")
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from mse.data.observations import Observations
 from mse.loop.advice import TAC
-from mse.loop.calendar import Calendar, Decision
+from mse.loop.calendar import Decision
 from mse.numbers_in_text import number
 
 
@@ -27,11 +27,15 @@ class KnownTacs:
 
     @classmethod
     def gathered(
-        cls, calendar: Calendar, data: Observations, decision: Decision, last_tac: float | None
+        cls,
+        agreed: dict[int, float],
+        data: Observations,
+        decision: Decision,
+        last_tac: float | None,
     ) -> Self:
         """Where they disagree, `last_tac` overrides the data, and the data the study."""
         given = {
-            "the study's agreed_tacs": calendar.agreed_tacs,
+            "the study's agreed_tacs": agreed,
             "the data": data.tacs,
             "--last-tac": {} if last_tac is None else {decision.first_year - 1: last_tac},
         }

@@ -31,6 +31,8 @@ class Recommendation:
     notes: tuple[str, ...]
     rounded: float
     """The value to three significant figures, or more where a limit needs them."""
+    used: str = ""
+    """What was taken as catch and as indices."""
 
 
 class AdviceSheet(NamedTuple):

@@ -13,6 +13,7 @@ def advise(
     study: Annotated[str, Argument(help="A study file, a bundled name, or a run's folder.")],
     procedure: options.Procedure,
     data: options.Data,
+    column: options.Column = None,
     run: Annotated[
         str | None, Option(help="A run's folder, to check for exceptional circumstances.")
     ] = None,
@@ -46,6 +47,7 @@ def advise(
         study,
         procedure,
         data,
+        columns=options.columns(column),
         run=run,
         last_tac=last_tac,
         operating_model=operating_model,
@@ -56,6 +58,7 @@ def advise(
         overwrite=overwrite,
     )
     checks = advice.circumstances
+    printing.used(advice.used)
     printing.notes([*advice.notes, *warnings(advice)])
     if as_json:
         printing.as_json(
@@ -65,6 +68,7 @@ def advise(
                 "unit": advice.unit,
                 "first_year": advice.first_year,
                 "last_year": advice.last_year,
+                "used": advice.used,
                 "failure": advice.failure,
                 "steps": advice.steps.to_dict("records"),
                 "circumstances": None if checks is None else checks.to_dict("records"),

@@ -13,6 +13,7 @@ from mse.cli.options import numbers
 def fit(
     model: Annotated[str, Argument(help="bsp, pella_tomlinson, bspm, aspm or scam.")],
     data: options.Data,
+    column: options.Column = None,
     config: Annotated[Path | None, Option(help="A TOML file of options and priors.")] = None,
     stock: Annotated[
         str | None, Option(help="A preset or a TOML file that gives the biology.")
@@ -33,6 +34,7 @@ def fit(
     report: options.Report = True,
 ) -> None:
     """Fit one assessment model."""
+    from mse.data.summary import used
     from mse.fits import wording
 
     out = out or (None if as_json else options.unused_folder(data[0], model))
@@ -40,6 +42,7 @@ def fit(
     result = mse.fit(
         model,
         data,
+        columns=options.columns(column),
         config=config,
         stock=stock,
         method=method,
@@ -49,6 +52,7 @@ def fit(
         overwrite=overwrite,
         report=report,
     )
+    printing.used(used(result.data))
     if as_json:
         printing.as_json(result.summary())
     else:
@@ -109,6 +113,7 @@ def project(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Project a fit under catch or F options."""
+    from mse.data.summary import used
     from mse.fits.wording import rebuilding
 
     out = out or options.unused_folder(Path(fit_dir).resolve().name, "projection")
@@ -132,6 +137,7 @@ def project(
         out=out,
         overwrite=overwrite,
     )
+    printing.used(used(projection.fit.data))
     printing.table("Decision table: expected values", projection.decision_table)
     printing.strategy_matrices(projection.strategy_matrix)
     printing.probabilities("Risks by option", projection.risk_table)
@@ -145,6 +151,7 @@ def priors(
     data: Annotated[
         list[Path] | None, Option(help="A catch series, or mean sizes. Repeat it to give both.")
     ] = None,
+    column: options.Column = None,
     draws: Annotated[int, Option(help="Life histories that meet the constraints.")] = 500_000,
     seed: Annotated[int, Option(help="The seed.")] = 1,
     out: options.Out = None,
@@ -153,9 +160,18 @@ def priors(
 ) -> None:
     """Priors for Rmax, shape, K and depletion, by biological simulation."""
     out = out or (None if as_json else options.unused_folder(stock, "priors"))
-    result = mse.priors(stock, data or (), draws=draws, seed=seed, out=out, overwrite=overwrite)
+    result = mse.priors(
+        stock,
+        data or (),
+        columns=options.columns(column),
+        draws=draws,
+        seed=seed,
+        out=out,
+        overwrite=overwrite,
+    )
+    printing.used(result.used)
     if as_json:
-        printing.as_json(result.summary())
+        printing.as_json(result.summary() | {"used": result.used})
     else:
         printing.table("Filters", result.filters)
         printing.table("Lognormal priors", result.table())

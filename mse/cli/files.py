@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mse
-from mse.cli import printing
+from mse.cli import options, printing
 
 Stored = Annotated[str, Argument(help="The folder of a run, a simulation test or a fit.")]
 
@@ -16,11 +16,18 @@ def new(
     data: Annotated[
         list[Path] | None, Option(help="Your catch series. Repeat it for more files.")
     ] = None,
+    column: options.Column = None,
     stock: Annotated[str | None, Option(help="The preset to start the biology from.")] = None,
     like: Annotated[str | None, Option(help="Copy this bundled study instead.")] = None,
 ) -> None:
     """Start a study file."""
-    printing.wrote(mse.new(path, data=data or (), stock=stock, like=like))
+    columns = options.columns(column)
+    written = mse.new(path, data=data or (), columns=columns, stock=stock, like=like)
+    if data:
+        checked = mse.check(*data, columns=columns)
+        printing.used(*checked.used)
+        printing.notes(checked.notes)
+    printing.wrote(written)
 
 
 def list_bundled() -> None:
@@ -31,9 +38,13 @@ def list_bundled() -> None:
         )
 
 
-def check(sources: Annotated[list[str], Argument(help="A study, or data files.")]) -> None:
+def check(
+    sources: Annotated[list[str], Argument(help="A study, or data files.")],
+    column: options.Column = None,
+) -> None:
     """Validate a study or data files, and show what was read."""
-    checked = mse.check(*sources)
+    checked = mse.check(*sources, columns=options.columns(column))
+    printing.used(*checked.used)
     for title, table in checked.tables.items():
         printing.table(title, table)
     printing.notes(checked.notes)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +12,13 @@ from mse.errors import InputError
 Study = Annotated[str, Argument(help="A study file, or a bundled study's name.")]
 Procedure = Annotated[str, Argument(help="A procedure's name in the study.")]
 Data = Annotated[list[Path], Argument(help="Data files, or a folder of them.")]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="HEADING=ROLE",
+        help="Say what a column of the data is, or leave it out. Repeat it for more columns.",
+    ),
+]
 Out = Annotated[str | None, Option(help="The folder to write. By default one under ./mse-output.")]
 Replicates = Annotated[int | None, Option(help="In place of the study's.")]
 Seed = Annotated[int | None, Option(help="In place of the file's seed.")]
@@ -25,6 +32,12 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace this command's e
 Report = Annotated[bool, Option(help="Draw report.html.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and write files only if --out is given.")]
 OperatingModel = Annotated[str | None, Option(help="By default the first.")]
+
+
+def columns(texts: list[str] | None) -> Any:
+    from mse.data.columns import from_flags
+
+    return from_flags(texts) if texts else None
 
 
 def default_folder(*parts: object) -> str:

@@ -46,6 +46,11 @@ def notes(lines: Iterable[str]) -> None:
         print(f"Note: {line}", file=sys.stderr)
 
 
+def used(*lines: str) -> None:
+    for line in filter(None, lines):
+        print(line, file=sys.stderr)
+
+
 def wrote(place: object) -> None:
     print(f"Wrote {place}", file=sys.stderr)
 

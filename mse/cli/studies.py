@@ -10,8 +10,19 @@ import mse
 from mse.cli import options, printing
 
 
-def _troubles(results: Any) -> list[str]:
-    notes = list(results._notes)
+def _announced(study: str, replicates: int | None, seed: int | None) -> Any:
+    """Say how the data were read while there is still time to stop."""
+    from mse.studies.study import load_study
+
+    loaded = load_study(study, replicates=replicates, seed=seed)
+    printing.used(*loaded.used)
+    printing.notes(loaded.data_notes)
+    return loaded
+
+
+def _troubles(results: Any, study: Any) -> list[str]:
+    said = study.data_notes
+    notes = [note for note in results._notes if note not in said]
     groups = results.messages.groupby(["procedure", "message"], sort=False)
     for (procedure, message), count in groups["count"].sum().nlargest(8).items():
         model, *others = groups.get_group((procedure, message)).operating_model
@@ -45,11 +56,10 @@ def run(
 ) -> None:
     """Run a study's closed loop. Run again, it resumes."""
     out = out or options.default_folder(study)
+    loaded = _announced(study, replicates, seed)
     results = mse.run(
-        study,
+        loaded,
         out,
-        replicates=replicates,
-        seed=seed,
         workers=workers,
         scheduler=scheduler,
         report=report,
@@ -72,7 +82,7 @@ def run(
     short = values["all", "shortfall"].loc[lambda share: share > 0]
     printing.notes(
         [
-            *_troubles(results),
+            *_troubles(results, loaded),
             *(
                 f"{name} could not take {share:.2%} of its intended catch."
                 for name, share in short.nlargest(5).items()
@@ -93,11 +103,10 @@ def simtest(
 ) -> None:
     """Self-test and cross-test a study's estimators."""
     out = out or options.default_folder(study, "simtest")
+    loaded = _announced(study, replicates, seed)
     results = mse.simtest(
-        study,
+        loaded,
         out,
-        replicates=replicates,
-        seed=seed,
         workers=workers,
         scheduler=scheduler,
         report=report,
@@ -114,7 +123,7 @@ def simtest(
             f"{test}, last year: median relative error (bias), and median absolute relative error",
             rows.drop(columns=["test", "year", "fits"]),
         )
-    printing.notes(_troubles(results))
+    printing.notes(_troubles(results, loaded))
     printing.wrote(f"{out}/report.html" if report else out)
 
 
@@ -145,7 +154,7 @@ def tune(
     """Solve a procedure's parameter for an objective. Exits with 1 if it cannot be reached."""
     years = re.fullmatch(r"(\d+)[-:](\d+)", period)
     tuning = mse.tune(
-        study,
+        _announced(study, replicates, seed),
         procedure,
         parameter,
         target=target,
@@ -154,8 +163,6 @@ def tune(
         bounds=bounds,
         max_risk=max_risk,
         risk_metric=risk_metric,
-        replicates=replicates,
-        seed=seed,
         workers=workers,
         scheduler=scheduler,
         out=out,

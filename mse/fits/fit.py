@@ -11,6 +11,7 @@ import xarray as xr
 from mse import components
 from mse.arrays import Matrix
 from mse.data.observations import Observations
+from mse.data.summary import used
 from mse.schema import Table, validate
 
 STATISTICS = ("value", "lower", "upper")
@@ -71,6 +72,7 @@ class Fit:
             "on_bound": list(self.on_bound),
             "last_year": int(self.data.years[-1]),
             "unit": self.data.unit,
+            "used": used(self.data),
             "inference": self.inference,
             "priors": self.priors.prior.to_dict(),
             "notes": list(self.notes),

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mse import components
+from mse.data.columns import Columns
+from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.data.text import read_toml
 from mse.errors import InputError, located, suggestion
@@ -12,6 +14,7 @@ from mse.fits.fit import Fit
 from mse.schema import Table, merge, validate
 from mse.storage.fit_store import STORE, write_fit
 from mse.storage.folders import Folder
+from mse.studies.columns import checked_columns, laid_over
 from mse.studies.stocks import Files, life_history_keys, load_stock
 
 
@@ -28,7 +31,8 @@ def _settings(
     config: str | Path | Mapping[str, Any] | None,
     stock: str | Path | None,
     overrides: Table,
-) -> Any:
+) -> tuple[Any, Columns]:
+    """The model's settings, and what the configuration says of the data's columns."""
     spec, biology, advised = _model_named(model), None, {}
     if stock is not None:
         table, _ = load_stock(stock)
@@ -43,6 +47,7 @@ def _settings(
         own, files, place = dict(config or {}), Files(Path.cwd()), "the configuration"
     with located(place):
         own = spec.with_files(own, files)
+        columns = checked_columns(own.pop("columns", None))
         # What the user says of the biology must not be overruled by the stock's advice on a prior.
         stated = own.get("biology", {})
         overruled = (
@@ -55,13 +60,14 @@ def _settings(
                 "parameters": {k: v for k, v in advised["parameters"].items() if k not in overruled}
             }
         validate(spec, own)
-    return validate(spec, merge(advised, own) | overrides).with_biology(biology)
+    return validate(spec, merge(advised, own) | overrides).with_biology(biology), columns
 
 
 def fit(
     model: str,
     data: DataSource,
     *,
+    columns: Columns | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     stock: str | Path | None = None,
     method: str | None = None,
@@ -75,13 +81,17 @@ def fit(
 
     `config` is a TOML file or a dict with its keys. `stock` is a preset or a TOML file that gives
     the biology. With `peels`, the diagnostics are added. With `out`, the fit is stored there.
+    `columns` says what the data's columns are, over any `[columns]` table in `config`.
     """
     if peels < 0:
         raise InputError(f"peels should be 0 or more, not {peels}")
     overrides = {
         key: value for key, value in (("method", method), ("seed", seed)) if value is not None
     }
-    settings, observations = _settings(model, config, stock, overrides), as_observations(data)
+    settings, configured = _settings(model, config, stock, overrides)
+    if not isinstance(data, Observations):
+        columns = laid_over(configured, columns)
+    observations = as_observations(data, columns)
     if out is not None:
         Folder(out).check_free("fit", f"{STORE}/zarr.json", overwrite)
     with located(model):

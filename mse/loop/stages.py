@@ -87,7 +87,11 @@ class Stage:
         if isinstance(component, type) and issubclass(component, Spec):
             if self.user_code is None:
                 prepare = getattr(component, "with_files", None)
-                self.spec = validate(component, prepare(options, files) if prepare else options)
+                whole = prepare(options, files) if prepare else options
+                if "columns" not in options:
+                    # Those of a `config` file describe the data of `mse fit`, not the loop's.
+                    whole.pop("columns", None)
+                self.spec = validate(component, whole)
                 self.stated = self.spec.table()
                 return
             raise InputError(f"kind: {kind} should be a plain function")

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.advising.recommendation import AdviceSheet
+from mse.later_values import whole_index
 from mse.plots import style
 from mse.plots.style import BLUE, RED, plain, styled, with_unit
 
@@ -40,11 +41,12 @@ def _catches(ax: Any, sheet: AdviceSheet) -> None:
 
 def _indices(ax: Any, sheet: AdviceSheet) -> None:
     data, means = sheet.data, {}
-    for number, (name, values) in enumerate(zip(data.index_names, data.indices, strict=True)):
+    for number, name in enumerate(data.index_names):
+        years, values = whole_index(data, name)
         if (seen := values > 0).any():
             means[f"index {name}"] = mean = values[seen].mean()
             ax.plot(
-                data.years[seen],
+                years[seen],
                 values[seen] / mean,
                 marker=".",
                 markersize=3,

@@ -73,7 +73,10 @@ def contents(sheet: AdviceSheet) -> Report:
         "Catches, TACs and indices.", "data", [partial(data_and_advice, sheet)], wide=True
     )
     sections = [
-        Section("The advice", [Text(_lead(advice), "lead"), *warnings_of(warnings(advice))]),
+        Section(
+            "The advice",
+            [Text(_lead(advice), "lead"), Text(advice.used), *warnings_of(warnings(advice))],
+        ),
         Section("From data to advice", [_steps(advice), figure]),
         circumstances,
     ]

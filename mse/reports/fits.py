@@ -6,7 +6,7 @@ import pandas as pd
 import tomli_w
 
 from mse import plots
-from mse.data.summary import describe
+from mse.data.summary import describe, used
 from mse.fits.fit import Fit
 from mse.fits.projection import Projection
 from mse.fits.wording import diagnostic_tables, rebuilding, status, warnings
@@ -139,6 +139,7 @@ def contents(fit: Fit) -> Report:
             "The answer",
             [
                 Text(status(fit), "lead"),
+                Text(used(fit.data)),
                 *warnings_of(warnings(fit)),
                 grid(f"Status is that of year {fit.data.years[-1]}.", table),
             ],
@@ -169,6 +170,7 @@ def projection_contents(projection: Projection) -> Report:
             "The answer",
             [
                 Text(rebuilding(projection) or status(fit), "lead"),
+                Text(used(fit.data)),
                 *warnings_of(projection.notes),
                 probabilities(
                     "Risks by option. Darker is better.",

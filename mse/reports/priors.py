@@ -42,6 +42,7 @@ def contents(priors: Priors) -> Report:
             "The answer",
             [
                 Text(f"{kept:,} of {total:,} life histories pass every filter.", "lead"),
+                *([Text(priors.used)] if priors.used else []),
                 *warnings_of(priors.notes),
                 grid("Lognormal priors, as priors.toml holds them.", priors.table()),
             ],

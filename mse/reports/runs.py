@@ -166,6 +166,7 @@ def _answer(results: Results) -> Section:
         [
             Text(lead, "lead"),
             Grid(caption, header, [cells for _, cells in sorted(rows, key=lambda row: row[0])]),
+            *studies.data_used(results),
             *warnings_of(notes),
         ],
     )

@@ -28,6 +28,7 @@ def contents(results: Results) -> Report:
         "The answer",
         [
             Text(_lead(results), "lead"),
+            *studies.data_used(results),
             *warnings_of(results._notes),
             Pictures(
                 "Estimate over truth, less 1, in the last year: the median and 90% of fits.",

@@ -33,6 +33,10 @@ def error_table(results: Results, caption: str, test: str, quantity: str | None 
     return grid(caption, table, quantity is None and len(table) > 24, _RATES)
 
 
+def data_used(results: Results) -> list[Text]:
+    return [Text(line) for line in results._stored("used", [])]
+
+
 def failures(results: Results) -> list:
     if results.messages.empty:
         return [Text("No fit or rule failed, and no parameter lay on a bound.")]

@@ -48,6 +48,7 @@ def _data_group(data: Observations) -> xr.Dataset:
             "unit": data.unit,
             "catch_in_numbers": int(data.catch_in_numbers),
             "tacs": json.dumps(data.tacs),
+            "later_indices": json.dumps(data.later_indices),
             "notes": json.dumps(data.notes),
         },
     )
@@ -86,6 +87,10 @@ def _observations(group: xr.Dataset) -> Observations:
         ),
         {int(year): tac for year, tac in json.loads(group.attrs["tacs"]).items()},
         tuple(json.loads(group.attrs["notes"])),
+        later_indices={
+            name: {int(year): value for year, value in values.items()}
+            for name, values in json.loads(group.attrs.get("later_indices", "{}")).items()
+        },
     )
 
 

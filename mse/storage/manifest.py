@@ -38,6 +38,7 @@ def manifest(
         "pooled_tests": json.dumps(study.pooled_tests),
         "assumed_biology": json.dumps(study.assumed_biologies()),
         "conditioning": "{}",
+        "used": json.dumps(study.used),
         "notes": json.dumps(study.notes),
         "package_versions": json.dumps(package_versions()),
     }

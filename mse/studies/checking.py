@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from mse import components
-from mse.data.mean_sizes import holds_mean_sizes, read_mean_sizes
+from mse.data.columns import Columns
+from mse.data.mean_sizes import holds_mean_sizes, holds_only_mean_sizes, read_mean_sizes
 from mse.data.reader import read_data
 from mse.data.records import spans
-from mse.data.summary import describe
+from mse.data.summary import describe, used
 from mse.errors import InputError
 
 
@@ -20,12 +21,14 @@ class Checked:
     tables: dict[str, pd.DataFrame]
     """By heading."""
     notes: tuple[str, ...]
+    used: tuple[str, ...] = ()
+    """What was taken as catch and as indices."""
 
 
-def check(*sources: str | Path | Mapping[str, Any]) -> Checked:
+def check(*sources: str | Path | Mapping[str, Any], columns: Columns | None = None) -> Checked:
     """Validate one study (a file, a bundled name or a dict), or one stock's data files.
 
-    Nothing is projected or written.
+    `columns` says what the columns of data files are. Nothing is projected or written.
     """
     studies = [
         s
@@ -36,14 +39,17 @@ def check(*sources: str | Path | Mapping[str, Any]) -> Checked:
     ]
     if studies and len(sources) > 1:
         raise InputError("check a study by itself, or data files by themselves")
+    if studies and columns:
+        raise InputError("a study says what its columns are; put these in its [columns] table")
     if studies:
         return _check_study(studies[0])
-    return _check_data([Path(source) for source in sources if not isinstance(source, Mapping)])
+    return _check_data(
+        [Path(source) for source in sources if not isinstance(source, Mapping)], columns
+    )
 
 
-def _check_data(sources: list[Path]) -> Checked:
+def _check_data(sources: list[Path], columns: Columns | None) -> Checked:
     tables: dict[str, pd.DataFrame] = {}
-    notes: tuple[str, ...] = ()
     sizes = [source for source in sources if holds_mean_sizes(source)]
     for path in sizes:
         read = read_mean_sizes(path)
@@ -56,10 +62,11 @@ def _check_data(sources: list[Path]) -> Checked:
                 }
             ]
         )
-    if len(sizes) < len(sources) or not sizes:
-        data = read_data(*(source for source in sources if source not in sizes))
-        tables["Data"], notes = describe(data), data.notes
-    return Checked(tables, notes)
+    series = [source for source in sources if not holds_only_mean_sizes(source)]
+    if sizes and not series and not columns:
+        return Checked(tables, ())
+    data = read_data(*(series or sources), columns=columns)
+    return Checked(tables | {"Data": describe(data)}, data.notes, (used(data),))
 
 
 def _check_study(source: str | Path | Mapping[str, Any]) -> Checked:
@@ -112,4 +119,4 @@ def _check_study(source: str | Path | Mapping[str, Any]) -> Checked:
             table = describe(model.data)
             if not any(table.equals(shown) for shown in tables.values()):
                 tables[f"Data of {name}"] = table
-    return Checked(tables, study.notes)
+    return Checked(tables, study.notes, study.used)

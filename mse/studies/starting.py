@@ -6,8 +6,10 @@ from pathlib import Path
 from string import Template
 
 import pandas as pd
+import tomli_w
 
 from mse import components
+from mse.data.columns import Columns
 from mse.data.reader import read_data
 from mse.data.text import read_text, read_toml
 from mse.errors import InputError
@@ -57,13 +59,16 @@ def new(
     path: str | Path,
     *,
     data: str | Path | Iterable[str | Path] = (),
+    columns: Columns | None = None,
     stock: str | None = None,
     like: str | None = None,
 ) -> Path:
     """Write a study to edit: a starter on your `data` and a preset `stock`, or a copy
-    of a bundled one."""
+    of a bundled one. `columns` becomes the study's `[columns]` table."""
     path = Path(path) if Path(path).suffix else Path(f"{path}.toml")
     files = [Path(file) for file in ([data] if isinstance(data, str | Path) else data)]
+    if columns and not files:
+        raise InputError("columns describe data files; name one, or leave them out")
     if like is not None:
         if files or stock:
             raise InputError("a copy of a bundled study takes no data or stock; leave them out")
@@ -76,7 +81,7 @@ def new(
             description = f"The biology is that of the preset {stock}."
         line = '# data = "catch.csv" # without it, the history is simulated'
         if files:
-            read_data(*files)
+            read_data(*files, columns=columns)
             names = [Folder(path.parent).path_to(file.resolve()) for file in files]
             line = f"data = {json.dumps(names, ensure_ascii=False)}"
         template = Template(read_text(Path(__file__).with_name("starter.toml")))
@@ -86,6 +91,8 @@ def new(
             biology=biology,
             data=line,
         )
+        if columns:
+            text += "\n" + tomli_w.dumps({"columns": columns})
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:

@@ -9,6 +9,7 @@ from typing import Any
 from mse import components
 from mse.biology.life_history import LifeHistory
 from mse.data.at_age import read_at_age
+from mse.data.columns import Columns
 from mse.data.reader import DATA_SUFFIXES
 from mse.data.text import read_toml
 from mse.errors import InputError
@@ -21,8 +22,12 @@ COMMAND_SECTIONS = ("assessments", "priors")
 class Files:
     """Finds the files that a study names, and remembers what each held."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, columns: Columns | None = None) -> None:
         self.folder = folder
+        self.columns = columns or {}
+        """The study's own table, for all its data files."""
+        self.unmatched_columns: set[str] | None = None
+        """Its keys that no file read so far has matched; None until one is read."""
         self.digests: dict[str, str] = {}
 
     def path(self, name: Any) -> Path:

@@ -9,8 +9,12 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from mse import components
+from mse.data.columns import Columns
+from mse.data.summary import used
 from mse.data.text import read_toml
+from mse.data.units import factor
 from mse.errors import InputError, located, suggestion
+from mse.later_values import later_note
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Procedure
 from mse.loop.stages import Assumptions
@@ -53,6 +57,8 @@ class StudyFile(Spec):
     """For each operating model."""
     schedule: Schedule = Field(default_factory=Schedule)
     """The management cycle."""
+    columns: Columns | None = None
+    """What the columns of the data files are. Each key must match a file of some model."""
     operating_models: dict[str, Table] = Field(min_length=1)
     """Operating models by name."""
     procedures: dict[str, Table] = Field(min_length=1)
@@ -99,20 +105,45 @@ class Study:
         return self.file.table() | {"operating_models": models, "procedures": procedures}
 
     @property
+    def used(self) -> tuple[str, ...]:
+        """What was taken as catch and as indices: a line for each different reading."""
+        readers: dict[str, list[str]] = {}
+        for name, model in self.models.items():
+            if model.data:
+                readers.setdefault(used(model.data), []).append(name)
+        if [len(names) for names in readers.values()] == [len(self.models)]:
+            return tuple(readers)
+        return tuple(
+            f"{first}{f' and {len(others)} more' if others else ''}: {line}"
+            for line, (first, *others) in readers.items()
+        )
+
+    @property
+    def data_notes(self) -> tuple[str, ...]:
+        """What was left out of the data, or assumed of them."""
+        outcome = "were left out of the operating model, which simulates those years"
+        notes = (
+            note
+            for model in self.models.values()
+            if model.data
+            for note in (*model.data.notes, *later_note(model.data, outcome))
+        )
+        return tuple(dict.fromkeys(notes))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the reader left out of the data, and what was assumed."""
         models = self.models.values()
-        read = [note for model in models if model.data for note in model.data.notes]
         doubts = [note for model in models for note in getattr(model, "notes", ())]
-        return tuple(dict.fromkeys([*read, *doubts, *self.remarks]))
+        return tuple(dict.fromkeys([*self.data_notes, *doubts, *self.remarks]))
 
     def assumed_biologies(self) -> dict[str, Table]:
         """By stock, if any procedure uses one."""
-        used = any(procedure.assumes_biology for procedure in self.procedures.values())
+        needed = any(procedure.assumes_biology for procedure in self.procedures.values())
         return {
             str(self.memberships[name].stock): assumed.biology
             for name, assumed in self.assumptions.items()
-            if used and assumed.biology
+            if needed and assumed.biology
         }
 
     def model_named(self, name: str | None) -> str:
@@ -164,8 +195,14 @@ def load_study(
 
 
 def build_study(table: Table, folder: Path) -> Study:
-    file, files = validate(StudyFile, table), Files(folder)
+    file = validate(StudyFile, table)
+    files = Files(folder, file.columns)
     members = Members(file.operating_models, files, file.shared_luck)
+    if files.unmatched_columns:
+        raise InputError(
+            f"columns: {min(files.unmatched_columns)!r} matches nothing in the data of any "
+            "operating model; mend its spelling, or remove it"
+        )
     models = members.models
     calendar = _calendar(file.schedule, models)
     procedures: dict[str, Procedure] = {}
@@ -201,7 +238,9 @@ def _calendar(schedule: Schedule, models: dict[str, OperatingModel]) -> Calendar
     for name, model in models.items():
         layout = model.layout
         with located(f"operating_models.{name}"):
-            if (layout.years[-1], layout.unit) != (first.layout.years[-1], first.layout.unit):
+            units = layout.unit, first.layout.unit
+            same_unit = units[0] == units[1] or factor(*units) == 1
+            if layout.years[-1] != first.layout.years[-1] or not same_unit:
                 raise InputError(
                     f"its history ends in {layout.years[-1]} with catch in {layout.unit!r}, but "
                     "that of "
