@@ -11,7 +11,7 @@ from mse.errors import InputError, suggestion
 
 Setting = dict[str, str]
 _KEYS = {
-    "role": ("catch", "index", "tac", "year", "cv", "se", "effort", "age", "ignore"),
+    "role": ("catch", "index", "tac", "year", "cv", "se", "effort", "series", "age", "ignore"),
     "scale": ("log", "natural", "percent"),
     "gaps": ("zero", "interpolate"),
     "unit": (),
@@ -104,20 +104,32 @@ class Choices:
         self._seen: set[str] = set()
 
     def of(self, file: str, *names: str) -> Setting:
+        self._seen.update(names, (f"{file}:{name}" for name in names))
+        return self.peek(file, *names)
+
+    def peek(self, file: str, *names: str) -> Setting:
         """A key that names the file wins over one that does not."""
         setting: Setting = {}
         for name in (*names, *(f"{file}:{name}" for name in names)):
-            self._seen.add(name)
             for key, value in self._settings.items():
                 if same_text(key, name):
                     setting |= value
         return setting
+
+    def of_file(self, file: str) -> str | None:
+        """The role given to a whole file, by its name alone."""
+        self._seen.add(file)
+        said = (value for key, value in self._settings.items() if same_text(key, file))
+        return next(said, {}).get("role")
 
     def key(self, file: str, name: str) -> str:
         return f"{file}:{name}" if self._several_files else name
 
     def check_all_matched(self) -> None:
         for key in self._settings:
+            file, _, heading = key.partition(":")
+            if heading and file in self._seen and self.of_file(file) == "ignore":
+                continue
             if not any(same_text(key, name) for name in self._seen):
-                near = (name for name in self._seen if (":" in name) == (":" in key))
+                near = (name for name in self._seen if name and (":" in name) == (":" in key))
                 raise InputError(f"columns: no column is headed {key!r}. {suggestion(key, near)}")

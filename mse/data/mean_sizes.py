@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import IntVector, Vector
-from mse.data.headings import heading
+from mse.data.headings import heading, other_quantity
 from mse.data.sheets import Row, Sheet, is_year_heading, read_sheets, words
 from mse.errors import InputError
 
@@ -43,7 +43,10 @@ def holds_only_mean_sizes(path: Path) -> bool:
     """Whether the file has mean sizes, and no catch, index or TAC beside them."""
     if (found := _find(path)) is None:
         return False
-    return not any(heading(text).role in ("catch", "index", "tac") for text in found[1].cells)
+    return not any(
+        heading(text).role in ("catch", "index", "tac") and not other_quantity(text)
+        for text in found[1].cells
+    )
 
 
 def read_mean_sizes(path: Path) -> MeanSizes:
@@ -71,7 +74,7 @@ def read_mean_sizes(path: Path) -> MeanSizes:
             (
                 values(column)
                 for column, text in enumerate(header.cells)
-                if names & set(words(text))
+                if names & set(words(text)) and heading(text).role not in ("catch", "index")
             ),
             None,
         )

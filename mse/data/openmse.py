@@ -5,7 +5,6 @@ import re
 
 from mse.data.records import Records
 from mse.data.sheets import Row, Sheet
-from mse.data.tables import log_scale
 
 _INDICES = re.compile(r"((spawning|vulnerable) )?abundance index|index \d+")
 _UNUSED_SERIES = re.compile(r"effort|recruitment( index)?|mean length.*|modal length.*|cal \d+")
@@ -64,7 +63,7 @@ def read_data_sheet(sheet: Sheet, records: Records) -> None:
                 for year, cv in zip(
                     years, cvs if len(errors.cells) > 2 else cvs[:1] * len(years), strict=True
                 ):
-                    records.add(f"{role} sd", name, year, log_scale(cv, "cv"), sheet.place(errors))
+                    records.add(f"{role} cv", name, year, cv, sheet.place(errors))
         elif label in ("previous tac", "mprec"):
             records.add("tac", "tac", max(years), sheet.value(row, 1, row(0)), sheet.place(row))
         elif aged := re.fullmatch(r"caa (\d+)", label):

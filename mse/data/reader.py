@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mse.data.aspic import read_aspic
-from mse.data.columns import Columns
-from mse.data.numerals import value_of
+from mse.data.columns import Choices, Columns, mend
+from mse.data.numerals import is_number, value_of
 from mse.data.observations import Observations
 from mse.data.openmse import is_data_sheet, read_data_sheet
 from mse.data.records import Records
-from mse.data.sheets import Sheet, is_year_heading, read_sheets
+from mse.data.sheets import Row, Sheet, is_year_heading, read_sheets
 from mse.data.tables import read_table
+from mse.data.text import read_text
+from mse.data.years import likely_year_heading, looks_like_year
 from mse.errors import InputError
 
 DataSource = Observations | str | Path | Iterable[str | Path]
@@ -26,40 +28,89 @@ def data_files(path: Path) -> list[Path]:
         for file in sorted(path.iterdir())
         if file.suffix.lower() in DATA_SUFFIXES and not file.name.startswith((".", "~$"))
     ]
+    files = files or sorted(path.glob("*.dat"))
     if not files:
         raise InputError(f"{path}: holds no data files ({', '.join(DATA_SUFFIXES)})")
     return files
 
 
 def read_data(*paths: str | Path, columns: Columns | None = None) -> Observations:
-    """Read one stock's data from files, or from a folder of them. See docs/data.md for layouts."""
+    """Read one stock's data from files, or from a folder of them. See docs/data.md for layouts.
+
+    `columns` says what any column is, such as `{"Nominal": "ignore", "GAM": {"unit": "t"}}`.
+    """
     if not paths:
         raise InputError("name at least one data file")
-    records, files = Records(), [file for path in paths for file in data_files(Path(path))]
-    for file in files:
+    files = [(file, Path(path).is_dir()) for path in paths for file in data_files(Path(path))]
+    choices = Choices(columns, several_files=len(files) > 1)
+    records = Records(choices)
+    for file, in_folder in files:
+        records.file = records.table = file.name
+        if choices.of_file(file.name) == "ignore":
+            continue
         if file.suffix.lower() == ".inp":
             read_aspic(file, records)
-            continue
-        sheets = read_sheets(file)
-        unread = [sheet for sheet in sheets if not _read_sheet(sheet, records)]
-        if len(unread) == len(sheets):
-            raise sheets[0].fault(
-                sheets[0].rows[0],
-                "no header with a Year column was found; add one, such as Year, Catch, CPUE",
-            )
-        records.notes += [f"{sheet.name} has no Year column and was not read." for sheet in unread]
-        records.notes += [note for sheet in sheets for note in sheet.notes]
-    return records.observations(", ".join(file.name for file in files))
+        elif in_folder and _is_note(file):
+            records.notes.append(f"{file.name} holds no table by year, and was not read.")
+        else:
+            _read_file(file, records, in_folder)
+    choices.check_all_matched()
+    return records.observations(", ".join(file.name for file, _ in files))
+
+
+def _is_note(file: Path) -> bool:
+    """Prose, which may well mention a year and a catch."""
+    if file.suffix.lower() != ".txt":
+        return False
+    if not file.stat().st_size:
+        return True
+    lines = [
+        line.replace(",", " ").replace(";", " ").split() for line in read_text(file).split("\n")
+    ]
+    return not any(sum(map(is_number, line)) > max(1, len(line) / 4) for line in lines)
+
+
+def _read_file(file: Path, records: Records, in_folder: bool) -> None:
+    sheets = read_sheets(file)
+    unread = [sheet for sheet in sheets if not _read_sheet(sheet, records)]
+    if len(unread) == len(sheets):
+        message = "no header with a Year column was found; add one, such as Year, Catch, CPUE"
+        if likely := likely_year_heading(sheets[0]):
+            key = records.choices.key(file.name, likely)
+            message += f". If {likely!r} holds the years, add:{mend({key: 'year'})}"
+        if likely or not in_folder:
+            raise sheets[0].fault(sheets[0].rows[0], message)
+    records.notes += [f"{sheet.name} has no Year column and was not read." for sheet in unread]
+    records.notes += [note for sheet in sheets for note in sheet.notes]
+
+
+def _header(sheet: Sheet, choices: Choices) -> Row | None:
+    def role(text: str) -> str | None:
+        return choices.peek(sheet.file, text).get("role")
+
+    for column in range(len(max((row.cells for row in sheet.rows[:200]), key=len, default=[]))):
+        if role(f"column {column + 1}") == "year":
+            for row, below in zip(sheet.rows, sheet.rows[1:], strict=False):
+                if is_number(below(column)) or looks_like_year(below(column)):
+                    return row
+    return sheet.header(
+        lambda text: role(text) == "year" or (is_year_heading(text) and not role(text))
+    )
 
 
 def _read_sheet(sheet: Sheet, records: Records) -> bool:
+    records.table = sheet.key
+    if records.choices.of_file(sheet.key) == "ignore":
+        if header := _header(sheet, records.choices):
+            records.choices.of(sheet.file, *header.cells)  # their keys are not misspelt
+        return True
     if is_data_sheet(sheet):
         read_data_sheet(sheet, records)
         return True
-    if (header := sheet.header(is_year_heading)) is None:
+    if (header := _header(sheet, records.choices)) is None:
         return False
     if is_year_heading(header(0)) and all(
-        (value_of(cell, ".") or 0) > 1000 for cell in header.cells[1:]
+        (value_of(cell, ".") or 0) > 1000 or looks_like_year(cell) for cell in header.cells[1:]
     ):
         sheet.rows = sheet.rows[sheet.rows.index(header) :]
         sheet = sheet.transposed()
@@ -70,5 +121,7 @@ def _read_sheet(sheet: Sheet, records: Records) -> bool:
 
 def as_observations(data: DataSource, columns: Columns | None = None) -> Observations:
     if isinstance(data, Observations):
+        if columns:
+            raise InputError("columns apply to files; give them to read_data instead")
         return data
     return read_data(*([data] if isinstance(data, str | Path) else data), columns=columns)

@@ -1,33 +1,23 @@
 """Values gathered from any layout, and the checks that make them Observations."""
 
-import math
 import re
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import IntVector, Matrix
+from mse.data.columns import Choices, mend
 from mse.data.observations import AgeComposition, Observations
+from mse.data.plausibility import plausible
+from mse.data.scales import common_unit, convert_tacs, log_errors, refuse_unstated_units
+from mse.data.series import Entry, Origin, Series, ignoring, matrix, spans
+from mse.data.totals import total_tacs, without_totals
+from mse.data.units import factor, kind
 from mse.errors import InputError
 from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 
-_NUMBERS = re.compile(r"\b(numbers?|num|nos?|n|fish|individuals?|pieces|counts?)\b", re.IGNORECASE)
-_WEIGHT = re.compile(r"\b([km]?t|k?g|(ton+e?|lb|pound)s?|biomass|weight)\b", re.IGNORECASE)
-_TONNES = {"t", "mt", "tonne", "tonnes", "metric tons"}
+__all__ = ["Records", "spans"]
 _PLAIN_NAMES = {"catch", "cpue", "index", "fishery", "survey", "total"}
-
-
-class Entry(NamedTuple):
-    value: float
-    place: str
-
-
-@dataclass
-class Series:
-    name: str
-    unit: str = ""
-    values: dict[int, Entry] = field(default_factory=dict)
 
 
 class AgeSample(NamedTuple):
@@ -41,36 +31,69 @@ def _name(text: str) -> str:
     return text.lower() if text.lower() in _PLAIN_NAMES else re.sub(r"^'(?=[=+\-@])", "", text)
 
 
-def _same_unit(first: str, second: str) -> bool:
-    pair = {first.lower(), second.lower()}
-    return len(pair - {""}) < 2 or pair <= _TONNES
-
-
 class Records:
-    """Roles are "catch", "index", "tac", and "catch sd" and "index sd" for log-scale errors."""
+    """Roles are "catch", "index" and "tac", and for errors "catch cv", "index se" and so on."""
 
-    def __init__(self) -> None:
+    def __init__(self, choices: Choices) -> None:
+        self.choices = choices
+        self.file = self.table = ""
+        """The file being read, and the key of that file or of its worksheet."""
+        self._tables: dict[tuple[str, str], str] = {}
         self.notes: list[str] = []
         self._series: dict[tuple[str, str], Series] = {}
         self._samples: dict[str, dict[int, AgeSample]] = {}
+        self._origins: dict[tuple[str, str, str], Origin] = {}
+
+    def origin(self, role: str, name: str) -> Origin:
+        """For a series that is named, not headed. "NAME index" tells it from the catch NAME."""
+        if (known := (self.file, role, name)) not in self._origins:
+            shared = role == "index" and ("catch", name.casefold()) in self._series
+            key = self.choices.key(self.file, f"{name} index" if shared else name)
+            setting = self.choices.of(self.file, name, f"{name} {role.split()[0]}")
+            self._origins[known] = Origin(self.file, key, setting)
+        return self._origins[known]
 
     def add(
-        self, role: str, name: str, year: int, value: float, place: str, unit: str = ""
+        self,
+        role: str,
+        name: str,
+        year: int,
+        value: float,
+        place: str,
+        unit: str = "",
+        origin: Origin | None = None,
     ) -> None:
         name = _name(name)
-        series = self._series.setdefault((role, name.casefold()), Series(name))
+        origin = origin or self.origin(role, name)
+        if origin.setting.get("role") == "ignore":
+            return
+        unit = origin.setting.get("unit", unit)
+        series = self._series.setdefault((role, name.casefold()), Series(name, origin))
         if year in series.values:
-            raise InputError(
-                f"{place}: {year} is repeated for {name!r} (first at "
-                f"{series.values[year].place}); keep one"
-            )
+            first = series.values[year].place
+            message = f"{place}: {year} is repeated for {name!r} (first at {first}); keep one"
+            if self.table != self._tables[role, name.casefold()]:
+                # A second catch of one name is another stock's, or a copy, so all of it goes.
+                key = self.table if role == "catch" else origin.key
+                message += f". To keep the first, add:{mend({key: 'ignore'})}"
+            raise InputError(message)
+        self._tables.setdefault((role, name.casefold()), self.table)
         if value < 0 and role in ("catch", "tac"):
-            raise InputError(
-                f"{place}: the {role} of {year} is negative ({value:g}); give 0 or more"
-            )
-        if not _same_unit(unit, series.unit):
-            raise InputError(
-                f"{place}: {name!r} is in {unit!r} here and {series.unit!r} elsewhere; use one unit"
+            if origin.setting.get("missing") != f"{value:g}":
+                raise InputError(
+                    f"{place}: the {role} of {year} is negative ({value:g}); give 0 or more. If "
+                    f"that means missing, add:{mend({origin.key: {'missing': f'{value:g}'}})}"
+                )
+            value = np.nan
+        if unit and series.unit and unit.lower() != series.unit.lower():
+            if (multiple := factor(unit, series.unit)) is None:
+                raise InputError(
+                    f"{place}: {name!r} is in {unit!r} here and {series.unit!r} elsewhere. If "
+                    f"those are one unit, add:{mend({origin.key: {'unit': series.unit}})}"
+                )
+            value *= multiple
+            self.notes += [f"{name!r} was converted from {unit} to {series.unit}."] * (
+                multiple != 1
             )
         series.unit = series.unit or unit
         series.values[year] = Entry(value, place)
@@ -78,6 +101,8 @@ class Records:
     def add_ages(
         self, name: str, year: int, age: int, amount: float, size: float, place: str
     ) -> None:
+        if self.origin("ages", name).setting.get("role") == "ignore":
+            return
         if age > MAX_AGE:
             raise InputError(f"{place}: age {age} is above {MAX_AGE}; check the column")
         if amount < 0:
@@ -114,25 +139,64 @@ class Records:
         return kept
 
     def observations(self, files: str) -> Observations:
-        fleets, indices = (
-            self._with_values("catch", MAX_FLEETS),
-            self._with_values("index", MAX_INDICES),
-        )
+        fleets = self._with_values("catch", MAX_FLEETS)
+        indices = self._with_values("index", MAX_INDICES)
         if not fleets:
             raise InputError(
-                f"{files}: no catch was found; add a column named Catch, or name the catch file too"
+                f"{files}: no catch was found; name the catch file too, or give a column the role "
+                'catch, as in --column "HEADING=catch". ' + " ".join(self.notes)
             )
-        years = self._years(fleets, indices)
-        fleets = self._without_total(fleets, years)
-        unit = next((fleet.unit for fleet in fleets if fleet.unit), "")
-        for fleet in fleets:
-            if not _same_unit(fleet.unit, unit):
-                raise InputError(
-                    f"{files}: the catch {fleet.name!r} is in {fleet.unit!r} and another in "
-                    f"{unit!r}; convert them to one unit"
-                )
+        span = self._years(fleets, indices)
+        fleets = plausible("catch", fleets, span, self.notes) or fleets
+        unit = common_unit(fleets, self.notes)
+        fleets = without_totals(fleets, span, self.notes)
+        refuse_unstated_units(fleets, unit)
+        caught = matrix(fleets, span)
+        indices = plausible("index", indices, span, self.notes, np.nansum(caught, axis=0))
+        years = span[: np.flatnonzero(np.isfinite(caught).any(axis=0))[-1] + 1]
+        catch, values = self._catch(fleets, years), self._indices(indices, span)
+        indices, values, later = self._split_later(indices, values, years)
+        convert_tacs(self._of("tac"), unit, self.notes)
+        tacs = total_tacs(self._of("tac"), self.notes)
+        if tacs.get(int(years[-1])) and not catch[:, -1].any():
+            self.notes.append(f"The catch of {years[-1]} is 0, under a TAC; is that year complete?")
         in_numbers = _in_numbers(unit, False)
-        catch, values = self._catch(fleets, years), _matrix(indices, years)
+        return Observations(
+            years,
+            tuple(fleet.name for fleet in fleets),
+            catch,
+            self._errors("catch", fleets, years, catch),
+            tuple(series.name for series in indices),
+            values,
+            self._errors("index", indices, years, values),
+            tuple(_in_numbers(series.unit, in_numbers) for series in indices),
+            unit,
+            in_numbers,
+            self._compositions(fleets + indices, years),
+            tacs,
+            tuple(dict.fromkeys(self.notes)),
+            later_indices=later,
+        )
+
+    def _years(self, fleets: list[Series], indices: list[Series]) -> IntVector:
+        """From the first mention of a catch or value of an index, to the last value of either."""
+        seen = {
+            year: entry.place
+            for series in indices + fleets
+            for year, entry in series.values.items()
+            if entry.value > 0 or (entry.value == 0 and series in fleets)
+        }
+        aged = (min(samples) for samples in self._samples.values())
+        first, last = min(*seen, *aged, *(min(fleet.values) for fleet in fleets)), max(seen)
+        if last - first >= MAX_YEARS:
+            raise InputError(
+                f"{seen[last]}: the years run from {first} to {last}, and the limit is "
+                f"{MAX_YEARS} years; look for a mistyped year"
+            )
+        return np.arange(first, last + 1)
+
+    def _indices(self, indices: list[Series], years: IntVector) -> Matrix:
+        values = matrix(indices, years)
         for series, row in zip(indices, values, strict=True):
             for flagged, what in (
                 (row < 0, "negative values were"),
@@ -142,98 +206,52 @@ class Records:
                     self.notes.append(
                         f"Index {series.name!r}: {what} read as missing ({spans(years[flagged])})."
                     )
-        values[values <= 0] = np.nan
-        names = {series.name.casefold(): series.name for series in fleets + indices}
-        tacs = [
-            (year, entry.value)
-            for series in self._of("tac")
-            for year, entry in series.values.items()
-        ]
-        if len(dict(tacs)) < len(tacs):
-            raise InputError(f"{files}: there is more than one TAC for a year; give only the total")
-        return Observations(
-            years,
-            tuple(fleet.name for fleet in fleets),
-            catch,
-            self._errors("catch sd", fleets, years, np.isfinite(catch)),
-            tuple(series.name for series in indices),
-            values,
-            self._errors("index sd", indices, years, values > 0),
-            tuple(_in_numbers(series.unit, in_numbers) for series in indices),
-            unit,
-            in_numbers,
-            tuple(
-                _composition(names.get(name.casefold(), name), self._samples[name], years)
-                for name in sorted(self._samples, key=str.casefold)
-            ),
-            {year: tac for year, tac in sorted(tacs) if not math.isnan(tac)},
-            tuple(dict.fromkeys(self.notes)),
-        )
+        return np.where(values > 0, values, np.nan)
 
-    def _years(self, fleets: list[Series], indices: list[Series]) -> IntVector:
-        """From the first mention of a catch or value of an index, to the last catch."""
-        seen = {
-            year: entry.place
-            for series in indices
-            for year, entry in series.values.items()
-            if entry.value > 0
-        }
-        seen |= {
-            year: sample.place
-            for samples in self._samples.values()
-            for year, sample in samples.items()
-        }
-        caught = {
-            year: entry.place
-            for fleet in fleets
-            for year, entry in fleet.values.items()
-            if entry.value >= 0
-        }
-        first, last = min(*seen, *(min(fleet.values) for fleet in fleets), max(caught)), max(caught)
-        if late := sorted(year for year in seen if year > last):
-            raise InputError(
-                f"{seen[late[0]]}: {late[0]} has data, but the catch ends in {last}; "
-                "add the catch, or remove the later values"
-            )
-        if last - first >= MAX_YEARS:
-            raise InputError(
-                f"{caught[last]}: the years run from {first} to {last}, and the limit is "
-                f"{MAX_YEARS} years; look for a mistyped year"
-            )
-        return np.arange(first, last + 1)
+    def _split_later(
+        self, indices: list[Series], values: Matrix, years: IntVector
+    ) -> tuple[list[Series], Matrix, dict[str, dict[int, float]]]:
+        """The indices in the years of catch, and their values after them."""
+        later, end = {}, int(years[-1])
+        for series, row in zip(indices, values, strict=True):
+            after = {end + 1 + i: float(v) for i, v in enumerate(row[len(years) :]) if v > 0}
+            if after and (max(after) > end + 20 or not (row[: len(years)] > 0).any()):
+                raise series.refusal(
+                    f"{series.label} has a value in {max(after)}, but the catch ends in {end}; "
+                    "look for a mistyped year or a missing catch. To leave it out, add:",
+                    ignoring([series]),
+                    max(after),
+                )
+            if after:
+                later[series.name] = after
+                self.notes.append(
+                    f"Index {series.name!r} runs to {max(after)}, past the last catch ({end})."
+                )
+        return indices, values[:, : len(years)].copy(), later
 
-    def _without_total(self, fleets: list[Series], years: IntVector) -> list[Series]:
-        total = next((fleet for fleet in fleets if "total" in fleet.name.lower()), None)
-        parts = [fleet for fleet in fleets if "total" not in fleet.name.lower()]
-        if total is None or len(parts) != len(fleets) - 1 or not parts:
-            return fleets
-        stated, summed = (
-            np.nan_to_num(_matrix([total], years)[0]),
-            np.nansum(_matrix(parts, years), axis=0),
-        )
-        if len(wrong := years[~np.isclose(stated, summed, rtol=0.01, atol=1e-4 * summed.max())]):
-            place = total.values.get(int(wrong[0]), next(iter(total.values.values()))).place
-            raise InputError(
-                f"{place}: {total.name!r} is not the sum of the other catches in {wrong[0]}; "
-                "remove it, or rename it if it is a fleet"
-            )
-        self.notes.append(f"The catch {total.name!r} is the sum of the others, and was left out.")
-        return parts
+    def _compositions(self, owners: list[Series], years: IntVector) -> tuple[AgeComposition, ...]:
+        names, found = {series.name.casefold(): series.name for series in owners}, []
+        for name in sorted(self._samples, key=str.casefold):
+            samples = {year: one for year, one in self._samples[name].items() if year <= years[-1]}
+            if late := sorted(set(self._samples[name]) - set(samples)):
+                self.notes.append(
+                    f"The ages of {name!r} in {spans(np.array(late))} come after the last catch, "
+                    "and were left out."
+                )
+            if samples:
+                found.append(_composition(names.get(name.casefold(), name), samples, years))
+        return tuple(found)
 
     def _catch(self, fleets: list[Series], years: IntVector) -> Matrix:
-        catch = _matrix(fleets, years)
+        catch = matrix(fleets, years)
         known = np.isfinite(catch)
         begun = np.logical_or.accumulate(known, axis=1)
         within = begun & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
         gaps = (within & ~known) | (begun.any(axis=0) & ~known.any(axis=0) & begun)
         for fleet, gap, row, inside in zip(fleets, gaps, catch, within, strict=True):
             if gap.any():
-                year = int(years[gap][0])
-                place = fleet.values[max(y for y in fleet.values if y <= year)].place
-                raise InputError(
-                    f"{place}: {fleet.name!r} has no catch for {spans(years[gap])}; "
-                    "fill the gap, with 0 if nothing was caught"
-                )
+                self._fill(fleet, row, gap, years)
+                inside |= gap
             if (idle := ~inside & begun.any(axis=0)).any():
                 row[idle] = 0.0
                 self.notes.append(
@@ -246,31 +264,44 @@ class Records:
             )
         return catch
 
-    def _errors(self, role: str, owners: list[Series], years: IntVector, present: Matrix) -> Matrix:
-        kind = role.removesuffix(" sd")
-        for series in self._of(role):
-            if (kind, series.name.casefold()) not in self._series:
-                place = next(iter(series.values.values())).place
-                raise InputError(
-                    f"{place}: errors are given for {series.name!r}, but no {kind} has that name; "
-                    "match the names"
-                )
-        sds = _matrix(
-            [self._series.get((role, owner.name.casefold()), Series("")) for owner in owners], years
-        )
-        return np.where(present & (sds > 0), sds, np.nan)
+    def _fill(self, fleet: Series, row: Matrix, gap: Matrix, years: IntVector) -> None:
+        if (how := fleet.origin.setting.get("gaps")) is None:
+            raise fleet.refusal(
+                f"{fleet.name!r} has no catch for {spans(years[gap])}; fill the gap. Set gaps to "
+                "interpolate for a straight line across it, or if nothing was caught, add:",
+                {fleet.origin.key: {"gaps": "zero"}},
+                max(year for year in fleet.values if year <= years[gap][0]),
+            )
+        known = np.isfinite(row)
+        row[gap] = 0.0 if how == "zero" else np.interp(years[gap], years[known], row[known])
+        done = "read as 0" if how == "zero" else "interpolated"
+        self.notes.append(f"The catch {fleet.name!r} was {done} in {spans(years[gap])}.")
+
+    def _errors(self, role: str, owners: list[Series], years: IntVector, values: Matrix) -> Matrix:
+        sds = np.full(values.shape, np.nan)
+        rows = {owner.name.casefold(): i for i, owner in enumerate(owners)}
+        for form in ("cv", "se"):
+            for errors in self._of(f"{role} {form}"):
+                if (role, name := errors.name.casefold()) not in self._series:
+                    raise errors.refusal(
+                        f"errors are given for {errors.name!r}, but no {role} has that name. "
+                        "Name their series with `of`, or to leave them out, add:",
+                        ignoring([errors]),
+                    )
+                if name not in rows:
+                    continue
+                given = log_errors(errors, form, values[rows[name]], years)
+                if (np.isfinite(given) & np.isfinite(sds[rows[name]])).any():
+                    raise errors.refusal(
+                        f"{errors.name!r} has both a cv and an se. To keep the cv, add:",
+                        ignoring([errors]),
+                    )
+                sds[rows[name]] = np.fmax(given, sds[rows[name]])
+        return np.where(np.isfinite(values), sds, np.nan)
 
 
 def _in_numbers(unit: str, default: bool) -> bool:
-    return False if _WEIGHT.search(unit) else bool(_NUMBERS.search(unit)) or default
-
-
-def _matrix(series: list[Series], years: IntVector) -> Matrix:
-    values = [
-        [one.values[year].value if year in one.values else math.nan for year in years.tolist()]
-        for one in series
-    ]
-    return np.array(values, float).reshape(len(series), len(years))
+    return default if kind(unit) is None else kind(unit) == "numbers"
 
 
 def _composition(name: str, samples: dict[int, AgeSample], years: IntVector) -> AgeComposition:
@@ -287,13 +318,3 @@ def _composition(name: str, samples: dict[int, AgeSample], years: IntVector) -> 
             proportions[year - years[0]] = amounts if abs(total - 1) < 1e-12 else amounts / total
             sizes[year - years[0]] = sample.size
     return AgeComposition(name, ages, proportions, sizes)
-
-
-def spans(years: IntVector) -> str:
-    """
-    >>> spans(np.array([1990, 1991, 1992, 1995]))
-    '1990-1992, 1995'
-    """
-    runs = np.split(years, np.flatnonzero(np.diff(years) != 1) + 1)
-    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run)]
-    return ", ".join(texts if len(texts) <= 8 else [*texts[:6], "...", texts[-1]])

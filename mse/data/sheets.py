@@ -14,12 +14,24 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mse.data.numerals import MISSING, decimal_mark, value_of
+from mse.data.numerals import MISSING, decimal_mark, unmarked, value_of
 from mse.data.text import decode, read_bytes
 from mse.errors import InputError
 from mse.size_limits import MAX_CELLS, MAX_FILE_BYTES
 
-_YEAR_WORDS = {"year", "years", "yr", "yrs", "time", "yearc", "ano", "annee", "jahr", "anno"}
+_YEAR_WORDS = {
+    "year",
+    "years",
+    "yr",
+    "yrs",
+    "time",
+    "yearc",
+    "timec",
+    "ano",
+    "annee",
+    "jahr",
+    "anno",
+}
 _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average"}
 # Full-width forms, as East Asian keyboards type them, and the zero-width space.
 _PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
@@ -64,6 +76,15 @@ class Sheet:
     usual_mark: str | None
     """The decimal mark to take where no number shows it; None if that would be a guess."""
 
+    @property
+    def file(self) -> str:
+        return self.name.split(", sheet ")[0]
+
+    @property
+    def key(self) -> str:
+        """How the `columns` table names the whole file or worksheet."""
+        return self.file if self.name == self.file else f"{self.file}:{self.label}"
+
     def place(self, row: Row) -> str:
         return f"{self.name}, row {row.number}"
 
@@ -80,6 +101,10 @@ class Sheet:
         text = row(column)
         if text.lower() in MISSING:
             return math.nan
+        if not isinstance(text, Stored) and (bare := unmarked(text)) != text:
+            note = f"{self.name}: footnote marks on numbers were passed over."
+            self.notes += [note] * (note not in self.notes)
+            text = bare
         mark = "." if isinstance(text, Stored) else self._mark
         value = value_of(text, mark or ".")
         if mark is None and value != (other := value_of(text, ",")):
@@ -117,7 +142,7 @@ class Sheet:
         filled = (row for row in self.rows if sum(map(bool, row.cells)) > 1)
         return next((row for row in islice(filled, 200) if any(map(is_key, row.cells))), None)
 
-    def body(self, header: Row, key: int) -> list[Row]:
+    def body(self, header: Row, key: int, any_width: bool = False) -> list[Row]:
         """The rows under a header, without repeats of it, or the footnotes and totals
         at the end."""
         rows = [
@@ -130,7 +155,7 @@ class Sheet:
                 break
             self.notes.append(f"{self.place(rows.pop())} was not read: {cells[0][:40]!r}.")
         for row in rows:
-            if len(row.cells) > len(header.cells):
+            if len(row.cells) > len(header.cells) and not any_width:
                 raise self.fault(
                     row,
                     "has more cells than the header; "

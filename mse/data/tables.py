@@ -3,11 +3,15 @@
 import math
 import re
 
-from mse.data.headings import Heading, heading, named_columns, role_of, role_of_file
-from mse.data.numerals import MISSING, value_of
+from mse.data.columns import mend
+from mse.data.headings import heading, named_columns, other_quantity, role_of
+from mse.data.numerals import MISSING, is_number
 from mse.data.records import Records
-from mse.data.sheets import Row, Sheet, is_year_heading, words
-from mse.distributions import log_sd
+from mse.data.roles import Column
+from mse.data.sheets import Row, Sheet, words
+from mse.data.vocabulary import SPREAD, terms
+from mse.data.wide import read_wide
+from mse.data.years import column_names, picked, refuse_several_stocks, year_column, year_of
 
 _SERIES = {"series", "fleet", "name", "gear"}
 _LONG = {
@@ -24,151 +28,174 @@ _AGES = {
     "amount": {"proportion", "prop", "count", "number", "numbers", "frequency", "value", "percent"},
     "size": {"n", "samplesize", "nsamp", "ess"},
 }
+_NOT_AGES = terms("month months monthly mois mes quarter quarterly area areas length lengths")
 _AGE_HEADING = re.compile(r"(?i)(?:age|a|x|p)?[ _.]?(\d+)(?:\.0)?[ _]?(?:\+|plus|\.)?")
 
 
 def read_table(sheet: Sheet, header: Row, records: Records) -> None:
-    year, *others = [column for column, text in enumerate(header.cells) if is_year_heading(text)]
-    if others:
-        raise sheet.fault(header, "there are two year columns; keep one")
-    body = sheet.body(header, year)
+    columns = [_column(sheet, header, position, records) for position in range(len(header.cells))]
+    year = year_column(sheet, header, [one.setting.get("role") for one in columns], records.choices)
+    body = sheet.body(header, year, any_width=True)
     units = body.pop(0) if len(body) > 1 and _gives_units(body[0], year) else Row(0, [])
-    rows = [(row, sheet.whole(row, year, "the year")) for row in body]
-    spellings = {"".join(words(text)) for text in header.cells}
-    if "age" in spellings or sum(bool(_AGE_HEADING.fullmatch(text)) for text in header.cells) > 1:
-        used = _read_ages(sheet, header, rows, records)
-    elif spellings & _LONG["value"] and spellings & (_LONG["type"] | _SERIES):
-        used = _read_long(sheet, header, rows, records)
+    del columns[year]
+    for one in columns:
+        if "pick" in one.setting:
+            body = picked(sheet, header, body, one.position, one.setting["pick"])
+    columns = [one for one in columns if "pick" not in one.setting]
+    for one in columns:
+        one.cells = [row(one.position) for row in body]
+        _take_unit(one, units(one.position).strip("()[]"))
+    layout = _layout(columns, len({row(year) for row in body}) == len(body))
+    if records.choices.of_file(sheet.file) in ("catch", "index"):
+        layout = "wide"
+    unsaid = {one.position: one.key for one in columns if not one.setting}
+    refuse_several_stocks(
+        sheet,
+        header,
+        body,
+        year,
+        unsaid,
+        layout == "wide" and not any(one.role == "series" for one in columns),
+    )
+    _check_width(sheet, header, body, records)
+    if layout == "wide":
+        read_wide(sheet, header, year, body, columns, records)
+        return
+    shown = {one.position: one.text for one in columns if one.role != "ignore"}
+    shown |= {one.position: "series" for one in columns if one.role == "series"}
+    header = header._replace(cells=[shown.get(i, "") for i in range(len(header.cells))])
+    rows = [(row, year_of(sheet, row, year)) for row in body]
+    if layout == "long":
+        used = _read_long(sheet, header, rows, columns, records)
     else:
-        _read_wide(sheet, _with_units(header, units, year), year, rows, records)
+        _check_not_months(sheet, header, records)
+        used = _read_ages(sheet, header, rows, records)
+    rest = [one for one in columns if one.position not in used and header(one.position)]
+    if layout == "ages and wide":
+        read_wide(sheet, header, year, body, rest, records)
         return
     if units.cells:
         records.notes.append(f"{sheet.place(units)} holds no numbers, and was not read.")
-    for column, text in enumerate(header.cells):
-        if text and column not in (year, *used):
-            records.notes.append(f"{sheet.name}: the column {text!r} was not read.")
+    records.notes += [f"{sheet.name}: the column {one.text!r} was not read." for one in rest]
+
+
+def _column(sheet: Sheet, header: Row, position: int, records: Records) -> Column:
+    text = header(position)
+    role, name, unit = heading(text)
+    own, other = column_names(header, position)
+    setting = records.choices.of(sheet.file, other, own)
+    if (
+        name != text
+        and sum(cell.casefold().startswith(name.casefold()) for cell in header.cells) == 1
+    ):
+        setting = records.choices.of(sheet.file, name) | setting
+    if {"of", "scale"} & set(setting) and role not in ("cv", "se") and set(words(text)) & SPREAD:
+        setting = {"role": "se"} | setting
+    key = records.choices.key(sheet.file, own)
+    role, unit = setting.get("role", role), setting.get("unit", unit)
+    return Column(position, text, key, setting, [], role, name or own, unit)
+
+
+def _check_width(sheet: Sheet, header: Row, body: list[Row], records: Records) -> None:
+    """Cells past the header may be jottings, or the mark of a stray separator."""
+    stray = {
+        name: row
+        for row in reversed(body)
+        for position in range(len(header.cells), len(row.cells))
+        if row(position)
+        and records.choices.of(sheet.file, name := f"column {position + 1}").get("role") != "ignore"
+    }
+    if stray:
+        raise sheet.fault(
+            min(stray.values()),
+            "has more cells than the header; check for a stray separator or a decimal comma. "
+            "If they are only jottings, add:"
+            + mend({records.choices.key(sheet.file, name): "ignore" for name in sorted(stray)}),
+        )
+
+
+def _take_unit(column: Column, unit: str) -> None:
+    """A row of units under the header joins the headings that have none."""
+    if unit.lower() not in MISSING and not column.unit:
+        column.text = f"{column.text} ({unit})"
+        role, column.name, column.unit = heading(column.text)
+        column.role = column.setting.get("role", role)
+
+
+def _layout(columns: list[Column], a_row_a_year: bool) -> str:
+    shown = [one for one in columns if one.setting.get("role") in (None, "age", "cv", "se")]
+    spellings = {"".join(words(one.text)) for one in shown}
+    has_series = a_row_a_year and any(one.role in ("catch", "index") for one in columns)
+    if sum(bool(_AGE_HEADING.fullmatch(one.text)) for one in shown) > 1:
+        return "ages and wide" if has_series else "ages"
+    if "age" in spellings and not has_series:
+        return "ages"
+    named = spellings & (_LONG["type"] | _SERIES) or any(one.role == "series" for one in columns)
+    return "long" if spellings & _LONG["value"] and named and not has_series else "wide"
+
+
+def _check_not_months(sheet: Sheet, header: Row, records: Records) -> None:
+    numbered = [int(text) for text in header.cells if text.isdigit()]
+    said = set(words(sheet.label))
+    if not numbered or records.choices.of_file(sheet.file) == "age":
+        return
+    if said & {"age", "ages", "caa", "edad", "edades"}:
+        return
+    other = said & _NOT_AGES
+    if other:
+        raise sheet.fault(
+            header,
+            f"numbered columns are read as ages, but the file's name says {min(other)!r}. Give the "
+            "file the role age if they are ages, or catch to add them up. To leave it out, add:"
+            + mend({sheet.file: "ignore"}),
+        )
+    if numbered in (list(range(1, 13)), list(range(1, 5))):
+        records.notes.append(f"{sheet.name}: the columns 1-{numbered[-1]} were taken as ages.")
 
 
 def _gives_units(row: Row, year: int) -> bool:
-    has_numbers = any(value_of(cell, mark) is not None for cell in row.cells for mark in ".,")
-    return not has_numbers and not re.search(r"\d", row(year))
-
-
-def _with_units(header: Row, units: Row, year: int) -> Row:
-    """A row of units under the header joins the headings that have none."""
-    cells = list(header.cells)
-    for column, unit in enumerate(cell.strip("()[]") for cell in units.cells):
-        if column != year and unit.lower() not in MISSING and not heading(cells[column]).unit:
-            cells[column] += f" ({unit})"
-    return Row(header.number, cells)
-
-
-def log_scale(error: float, role: str | None) -> float:
-    return float(log_sd(error)) if role == "cv" and error > 0 else error
+    return not any(map(is_number, row.cells)) and not re.search(r"\d", row(year))
 
 
 def _read_long(
-    sheet: Sheet, header: Row, rows: list[tuple[Row, int]], records: Records
+    sheet: Sheet, header: Row, rows: list[tuple[Row, int]], given: list[Column], records: Records
 ) -> list[int]:
     columns = named_columns(sheet, header, _LONG)
+    settings = {one.position: one.setting for one in given}
+    roles: dict[str, str | None] = {}
     for row, year in rows:
         kind = row(columns.get("type", columns.get("series")))
-        role = role_of(kind)
-        if role not in ("catch", "index", "tac"):
+        if kind not in roles:
+            unsure = other_quantity(kind) or set(words(kind)) & (SPREAD | {"lower", "upper"})
+            roles[kind] = None if unsure else role_of(kind)
+        name, place = row(columns.get("series")) or roles[kind] or kind, sheet.place(row)
+        role = roles[kind] or "index"
+        origin = records.origin(role, name)
+        stated = origin.setting.get("role")
+        if stated == "ignore":
+            continue
+        if (role := stated or roles[kind] or "") not in ("catch", "index", "tac"):
             raise sheet.fault(
-                row, f"the type is {kind!r}; give catch, index or tac in a column named type"
+                row,
+                f"the type is {kind!r}; give the series the role catch, index or tac. "
+                f"To leave it out, add:{mend({origin.key: 'ignore'})}",
             )
-        name, place = row(columns.get("series")) or role, sheet.place(row)
         if "series" in columns and not row(columns["series"]) and role != "tac":
             raise sheet.fault(row, "the series is blank; name it")
         unit = row(columns.get("unit"))
-        records.add(
-            role,
-            name,
-            year,
-            sheet.value(row, columns["value"], "the value"),
-            place,
-            "" if unit == "NA" else unit,
-        )
-        errors = [
-            log_scale(sheet.value(row, columns.get(key), f"the {key}"), key) for key in ("cv", "se")
-        ]
-        if all(error > 0 for error in errors):
-            raise sheet.fault(row, "has both a cv and an se; keep one")
-        for error in errors:
+        unit = ("" if unit == "NA" else unit) or settings[columns["value"]].get("unit", "")
+        missing = row(columns["value"]) in origin.setting.get("missing", "").split("|")
+        value = math.nan if missing else sheet.value(row, columns["value"], "the value")
+        records.add(role, name, year, value, place, unit)
+        errors = {key: sheet.value(row, columns.get(key), f"the {key}") for key in ("cv", "se")}
+        if all(error > 0 for error in errors.values()):
+            both = mend({records.choices.key(sheet.file, header(columns["se"])): "ignore"})
+            raise sheet.fault(row, f"has both a cv and an se. To keep the cv, add:{both}")
+        for form, error in errors.items():
             if error > 0 and role != "tac":
-                records.add(f"{role} sd", name, year, error, place)
+                scaled = origin._replace(setting=settings[columns[form]] | origin.setting)
+                records.add(f"{role} {form}", name, year, error, place, origin=scaled)
     return list(columns.values())
-
-
-def _wide_headings(
-    sheet: Sheet, header: Row, year: int, rows: list[tuple[Row, int]]
-) -> dict[int, Heading]:
-    headings = {}
-    for column, text in enumerate(header.cells):
-        cells = [row(column) for row, _ in rows]
-        # R and pandas write row numbers under an empty heading.
-        is_spare = text.lower() in ("", "x", "unnamed: 0") and (
-            not any(cells) or (column == 0 and all(map(str.isdigit, cells)))
-        )
-        if column != year and not is_spare:
-            headings[column] = heading(text)
-    of_file, own = (
-        role_of_file(sheet.label),
-        {one.role for one in headings.values()} - {None, "unused"},
-    )
-    if of_file in ("se", "cv") and "catch" not in own:
-        return {column: one._replace(role=of_file) for column, one in headings.items()}
-    if of_file and (not own or own == {of_file} == {"index"}):
-        return {column: one._replace(role=one.role or of_file) for column, one in headings.items()}
-    return headings
-
-
-def _owner(
-    sheet: Sheet, header: Row, error: Heading, column: int, headings: dict[int, Heading]
-) -> tuple[str, str]:
-    """The role and name of the series that a cv or se column belongs to."""
-    series = {c: one for c, one in headings.items() if one.role in ("catch", "index")}
-    if not series:
-        return "index", error.name
-    rest = [word for word in words(error.name) if role_of(word) not in ("cv", "se")]
-    named = [one for one in series.values() if words(one.name) == rest]
-    partly = [one for one in series.values() if set(rest) <= set(words(one.name))]
-    owners = named or (partly if rest else [one for one in partly if one.role == "index"] or partly)
-    follows_catch = not rest and column - 1 in series and series[column - 1] not in owners
-    if len(owners) != 1 or follows_catch:
-        example = f"{list(series.values())[-1].name} {error.role}"
-        raise sheet.fault(
-            header, f"it is unclear whose error {error.name!r} is; name it like {example!r}"
-        )
-    return str(owners[0].role), owners[0].name
-
-
-def _read_wide(
-    sheet: Sheet, header: Row, year: int, rows: list[tuple[Row, int]], records: Records
-) -> None:
-    headings = _wide_headings(sheet, header, year, rows)
-    seen = set()
-    for column, one in headings.items():
-        if one.role is None:
-            raise sheet.fault(
-                header,
-                f"the role of column {column + 1}, {header(column)!r}, is unclear; "
-                "put Catch, Index, CV, SE or TAC in its heading, or remove it",
-            )
-        if one.role == "unused":
-            records.notes.append(f"{sheet.name}: the column {header(column)!r} was not read.")
-            continue
-        role, name = one.role, one.name
-        if role in ("cv", "se"):
-            owner_role, name = _owner(sheet, header, one, column, headings)
-            role = f"{owner_role} sd"
-        if (role, name.casefold()) in seen:
-            raise sheet.fault(header, f"two columns give {header(column)!r}; rename or remove one")
-        seen.add((role, name.casefold()))
-        for row, when in rows:
-            value = log_scale(sheet.value(row, column, repr(header(column))), one.role)
-            records.add(role, name, when, value, sheet.place(row), one.unit)
 
 
 def _read_ages(

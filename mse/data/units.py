@@ -3,6 +3,7 @@
 import re
 
 from mse.data.sheets import words
+from mse.data.vocabulary import terms
 
 _KILOGRAMS = {
     word: size
@@ -25,14 +26,12 @@ _MULTIPLES = {
     "10000": 1e4,
     "1000000": 1e6,
 }
-_NUMBERS = frozenset(
+_NUMBERS = terms(
     "number numbers num no nos n fish individual individuals pieces count counts nombre nombres "
-    "individus numero numeros individuos ejemplares".split()
+    "individus numero numeros individuos ejemplares"
 )
-_WEIGHTS = frozenset("weight wt biomass poids peso biomasa biomasse".split())
-_FILLERS = frozenset(
-    "in of en de x s metric metriques metricas live round whole wet ww vif vivo".split()
-)
+_WEIGHTS = terms("weight wt biomass poids peso biomasa biomasse")
+_FILLERS = terms("in of en de x s metric metriques metricas live round whole wet ww vif vivo")
 
 
 def _words(unit: str) -> list[str]:

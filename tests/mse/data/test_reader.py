@@ -77,7 +77,7 @@ FAULTS = {
     CLEAN + "2002,5,1\n": r"row 6: 2002 is repeated .*row 3\); keep one",
     CLEAN.replace("2002,13400,\n", ""): "row 2: 'catch' has no catch for 2002; fill the gap",
     CLEAN.replace("13400", ""): "row 3: 'catch' has no catch for 2002",
-    CLEAN.replace("900", ""): "row 5: 2004 has data, but the catch ends in 2003",
+    CLEAN + "2044,,1\n": "row 6: 'CPUE' has a value in 2044, but the catch ends in 2004",
     CLEAN.replace("900", "-900"): "row 5: the catch of 2004 is negative",
     CLEAN.replace("900", "9OO"): "row 5: 'Catch' is '9OO'; write a plain number",
     CLEAN.replace("900", "1e999"): "row 5: 'Catch' is '1e999'",
