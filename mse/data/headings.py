@@ -25,7 +25,8 @@ def terms_of(text: str) -> list[str]:
     >>> terms_of("CPUESD (%)"), terms_of("S.E. of index")
     (['cpue', 'sd', '%'], ['se', 'of', 'index'])
     """
-    found = []
+    found: list[str] = []
+    text = re.sub(r"(?i)log[ _.-]book", "logbook", text)
     for word in words(re.sub(r"(?i)(?<![a-z])(s\.[ed]|c\.v)\b", lambda m: m[0][::2], text)):
         joined = _JOINED.fullmatch(word)
         found += filter(None, joined.groups()) if joined else [word]
@@ -118,6 +119,7 @@ def meaning(text: str) -> list[str]:
     plain = is_unit(unit) or (role == "index" and is_rate and "$" not in terms_of(unit))
     found = terms_of(name.replace("/", " per ") if _is_catch_rate(name) else name)
     if role == "index":
+        found = re.sub(r"\b1000? hooks", "per hooks", " ".join(found)).split()
         per = next((i for i, word in enumerate(found) if word in known.PER), len(found))
         found = found[:per] + [word for word in found[per:] if word not in known.EFFORT]
     if _is_catch_rate(name):

@@ -47,6 +47,8 @@ def settle_roles(
         filled = [cell for cell in column.cells if cell.lower() not in MISSING]
         if column.role is None and filled and not any(map(is_number, filled)):
             column.leave_out("text")
+        elif column.role is None and not filled and not role_of_file(sheet.label):
+            column.leave_out("empty")
         elif column.role == "se" and _is_place_name(column, columns):
             column.role = series_role(column.name)
     _take_role_of_file(columns, open_, file_role or role_of_file(sheet.label), bool(file_role))
@@ -122,6 +124,7 @@ def _judge(column: Column, columns: list[Column]) -> str | None:
         return None
     terms = column.terms
     name = {word for word in terms - _MARKS - _NAMELESS if not (word.isdigit() or is_unit(word))}
+    name -= {word for word in words(column.unit) if len(word) < 3}
     bases = [
         one
         for one in columns
@@ -135,9 +138,16 @@ def _judge(column: Column, columns: list[Column]) -> str | None:
         # Dropping a fleet for a word in its name would understate the catch.
         if column.role == "catch" and name - other[1] - known.TOTAL - known.SOURCES and not bases:
             return min(other[1])
+        if column.role and other[1] <= known.ALSO_NAMES and not column.unit:
+            return min(other[1])
         column.leave_out(other[0])
         return None
-    if not (doubtful := terms & known.DOUBTFUL):
+    doubtful = terms & known.DOUBTFUL
+    if column.role == "index" and any(
+        one.terms == terms - {"weight", "wt"} != terms for one in bases
+    ):
+        doubtful |= terms & {"weight", "wt"}
+    if not doubtful:
         return None
     if column.role is None or (column.role_from_file and not name and not terms & known.ROLES):
         if not name and not terms & {"boats", "value", "values", "mean", "q", "f"}:

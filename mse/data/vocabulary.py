@@ -89,8 +89,11 @@ DOUBTFUL = terms(
     "navires barcos station n count size depth profondeur profundidad value values valeur valor "
     "mean average avg median moyenne media promedio ma scaled rescaled normalised normalized "
     "model modelled modeled simulated weighting lambda q f last next reference ref "
+    "swept mad iqr range start end observations records speed wind weights "
     "recruit recruits recruitment recrutement reclutamiento"
 )
+# Of the words for other quantities, those that also name countries and fleets.
+ALSO_NAMES = terms("cad eur aud nok id target hooks")
 # Words that tell one version of a catch from another.
 SOURCES = terms(
     "official officiel officiels officielles oficial oficiales ices fao wg nominal nominales gam "

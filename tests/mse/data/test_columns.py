@@ -35,7 +35,7 @@ def write(folder, table, name="stock.csv"):
 def mended(*paths):
     """Paste each refusal's line until the files are read. Both forms must say the same."""
     flags = []
-    for _ in range(4):
+    for _ in range(5):
         try:
             return mse.read_data(*paths, columns=from_flags(flags)), flags
         except mse.InputError as error:
@@ -204,6 +204,7 @@ def test_a_name_that_nothing_speaks_against_keeps_its_role(tmp_path, name, form)
 
 
 QUALIFIERS = [
+    *("IQR", "records", "area swept", "CAD"),
     *("SD", "std error", "variance", "lower", "upper 95", "time", "effort", "price", "value"),
     *("predicted", "log", "cumulative", "percent", "days", "temperature", "anomaly", "target"),
     *("esfuerzo", "prix", "écart type", "mean weight", "depth", "vessels", "residual", "max"),
