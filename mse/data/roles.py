@@ -125,6 +125,7 @@ def _judge(column: Column, columns: list[Column]) -> str | None:
     terms = column.terms
     name = {word for word in terms - _MARKS - _NAMELESS if not (word.isdigit() or is_unit(word))}
     name -= {word for word in words(column.unit) if len(word) < 3}
+    name -= {"area"} if "swept" in terms else set()
     bases = [
         one
         for one in columns
