@@ -17,6 +17,20 @@ def whole_index(data: Observations, name: str | None) -> tuple[IntVector, Vector
     return years, np.concatenate([values, added])
 
 
+def overrun_note(name: str, last_value: int, last_catch: int) -> str:
+    return f"Index {name!r} runs to {last_value}, past the last catch ({last_catch})."
+
+
+def other_notes(data: Observations) -> tuple[str, ...]:
+    """The reader's notes, without those that `later_note` says more fully."""
+    said = {
+        overrun_note(name, max(values), int(data.years[-1]))
+        for name, values in data.later_indices.items()
+        if values
+    }
+    return tuple(note for note in data.notes if note not in said)
+
+
 def later_note(data: Observations, outcome: str) -> tuple[str, ...]:
     """What became of the later values, if there are any."""
     listed = "; ".join(

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
@@ -125,11 +125,17 @@ class Choices:
     def key(self, file: str, name: str) -> str:
         return f"{file}:{name}" if self._several_files else name
 
-    def check_all_matched(self) -> None:
+    def unmatched(self, optional: Collection[str] = ()) -> list[str]:
+        """The optional keys that found no column. Any other such key is refused."""
+        absent = []
         for key in self._settings:
             file, _, heading = key.partition(":")
             if heading and file in self._seen and self.of_file(file) == "ignore":
                 continue
-            if not any(same_text(key, name) for name in self._seen):
+            if any(same_text(key, name) for name in self._seen):
+                continue
+            if key not in optional:
                 near = (name for name in self._seen if name and (":" in name) == (":" in key))
                 raise InputError(f"columns: no column is headed {key!r}. {suggestion(key, near)}")
+            absent.append(key)
+        return absent

@@ -1,10 +1,11 @@
 """The one reader of catches, indices and ages, whatever their layout."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from mse.data.aspic import read_aspic
 from mse.data.columns import Choices, Columns, mend
+from mse.data.headings import heading, other_quantity
 from mse.data.numerals import is_number, value_of
 from mse.data.observations import Observations
 from mse.data.openmse import is_data_sheet, read_data_sheet
@@ -39,6 +40,13 @@ def read_data(*paths: str | Path, columns: Columns | None = None) -> Observation
 
     `columns` says what any column is, such as `{"Nominal": "ignore", "GAM": {"unit": "t"}}`.
     """
+    return read_files(paths, columns)[0]
+
+
+def read_files(
+    paths: Sequence[str | Path], columns: Columns | None, optional: Collection[str] = ()
+) -> tuple[Observations, list[str]]:
+    """The data, and those of the `optional` keys of `columns` that match nothing in them."""
     if not paths:
         raise InputError("name at least one data file")
     files = [(file, Path(path).is_dir()) for path in paths for file in data_files(Path(path))]
@@ -54,8 +62,8 @@ def read_data(*paths: str | Path, columns: Columns | None = None) -> Observation
             records.notes.append(f"{file.name} holds no table by year, and was not read.")
         else:
             _read_file(file, records, in_folder)
-    choices.check_all_matched()
-    return records.observations(", ".join(file.name for file, _ in files))
+    unmatched = choices.unmatched(optional)
+    return records.observations(", ".join(file.name for file, _ in files)), unmatched
 
 
 def _is_note(file: Path) -> bool:
@@ -72,6 +80,7 @@ def _is_note(file: Path) -> bool:
 
 def _read_file(file: Path, records: Records, in_folder: bool) -> None:
     sheets = read_sheets(file)
+    _refuse_copies(sheets, records.choices)
     unread = [sheet for sheet in sheets if not _read_sheet(sheet, records)]
     if len(unread) == len(sheets):
         message = "no header with a Year column was found; add one, such as Year, Catch, CPUE"
@@ -82,6 +91,41 @@ def _read_file(file: Path, records: Records, in_folder: bool) -> None:
             raise sheets[0].fault(sheets[0].rows[0], message)
     records.notes += [f"{sheet.name} has no Year column and was not read." for sheet in unread]
     records.notes += [note for sheet in sheets for note in sheet.notes]
+
+
+def _refuse_copies(sheets: list[Sheet], choices: Choices) -> None:
+    """Worksheets of workings repeat the catch. One refusal names them all."""
+    seen: set[tuple[str, str]] = set()
+    copies = []
+    for sheet in sheets if len(sheets) > 1 else ():
+        if seen & (held := _catch_years(sheet, choices)):
+            copies.append(sheet)
+        else:
+            seen |= held
+    if copies:
+        raise InputError(
+            f"{copies[0].file}: the catch of an earlier worksheet is repeated in "
+            f"{', '.join(repr(one.label) for one in copies)}. To keep the first, add:"
+            + mend({one.key: "ignore" for one in copies})
+        )
+
+
+def _catch_years(sheet: Sheet, choices: Choices) -> set[tuple[str, str]]:
+    """Each catch's heading with each of its years, unless the user has spoken of the worksheet."""
+    header = _header(sheet, choices)
+    if header is None or choices.of_file(sheet.key) == "ignore":
+        return set()
+    for position, text in enumerate(header.cells):
+        if choices.peek(sheet.file, text, heading(text).name, f"column {position + 1}"):
+            return set()
+    year = next((i for i, text in enumerate(header.cells) if is_year_heading(text)), None)
+    return {
+        (text.casefold(), row(year))
+        for position, text in enumerate(header.cells)
+        if heading(text).role == "catch" and not other_quantity(text)
+        for row in sheet.rows
+        if row.number > header.number and is_number(row(year)) and is_number(row(position))
+    }
 
 
 def _header(sheet: Sheet, choices: Choices) -> Row | None:

@@ -11,9 +11,10 @@ from mse.data.observations import AgeComposition, Observations
 from mse.data.plausibility import plausible
 from mse.data.scales import common_unit, convert_tacs, log_errors, refuse_unstated_units
 from mse.data.series import Entry, Origin, Series, ignoring, matrix, spans
-from mse.data.totals import total_tacs, without_totals
+from mse.data.totals import refuse_species, total_tacs, without_totals
 from mse.data.units import factor, kind
 from mse.errors import InputError
+from mse.later_values import overrun_note
 from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 
 __all__ = ["Records", "spans"]
@@ -150,6 +151,7 @@ class Records:
         fleets = plausible("catch", fleets, span, self.notes) or fleets
         unit = common_unit(fleets, self.notes)
         fleets = without_totals(fleets, span, self.notes)
+        refuse_species(fleets, indices)
         refuse_unstated_units(fleets, unit)
         caught = matrix(fleets, span)
         indices = plausible("index", indices, span, self.notes, np.nansum(caught, axis=0))
@@ -224,9 +226,7 @@ class Records:
                 )
             if after:
                 later[series.name] = after
-                self.notes.append(
-                    f"Index {series.name!r} runs to {max(after)}, past the last catch ({end})."
-                )
+                self.notes.append(overrun_note(series.name, max(after), end))
         return indices, values[:, : len(years)].copy(), later
 
     def _compositions(self, owners: list[Series], years: IntVector) -> tuple[AgeComposition, ...]:
@@ -281,14 +281,15 @@ class Records:
         sds = np.full(values.shape, np.nan)
         rows = {owner.name.casefold(): i for i, owner in enumerate(owners)}
         for form in ("cv", "se"):
-            for errors in self._of(f"{role} {form}"):
-                if (role, name := errors.name.casefold()) not in self._series:
-                    raise errors.refusal(
-                        f"errors are given for {errors.name!r}, but no {role} has that name. "
-                        "Name their series with `of`, or to leave them out, add:",
-                        ignoring([errors]),
-                    )
-                if name not in rows:
+            stated = self._of(f"{role} {form}")
+            if stray := [one for one in stated if (role, one.name.casefold()) not in self._series]:
+                raise stray[0].refusal(
+                    f"errors are given for {stray[0].name!r}, but no {role} has that name. "
+                    "Name their series with `of`, or to leave them out, add:",
+                    ignoring(stray),
+                )
+            for errors in stated:
+                if (name := errors.name.casefold()) not in rows:
                     continue
                 given = log_errors(errors, form, values[rows[name]], years)
                 if (np.isfinite(given) & np.isfinite(sds[rows[name]])).any():

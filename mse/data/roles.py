@@ -1,11 +1,12 @@
 """The role of each column of a wide table, from its heading, its neighbours and the file's name."""
 
+import re
 from dataclasses import dataclass
 
 from mse.data import vocabulary as known
 from mse.data.columns import Setting, mend
 from mse.data.headings import meaning, other_quantity, role_of_file, series_role
-from mse.data.numerals import MISSING, is_number
+from mse.data.numerals import MISSING, is_number, value_of
 from mse.data.sheets import Row, Sheet, words
 from mse.data.units import is_unit
 
@@ -34,6 +35,11 @@ class Column:
     def terms(self) -> set[str]:
         return set(meaning(self.text))
 
+    @property
+    def numbers(self) -> list[float]:
+        values = (value_of(cell.replace(",", "."), ".") for cell in self.cells)
+        return [value for value in values if value is not None and value > 0]
+
     def leave_out(self, why: str) -> None:
         self.role, self.why = "ignore", why
 
@@ -49,6 +55,8 @@ def settle_roles(
             column.leave_out("text")
         elif column.role is None and not filled and not role_of_file(sheet.label):
             column.leave_out("empty")
+        elif column.role is None and len(filled) > 5 and _counts_rows(column):
+            column.leave_out("row numbers")
         elif column.role == "se" and _is_place_name(column, columns):
             column.role = series_role(column.name)
     _take_role_of_file(columns, open_, file_role or role_of_file(sheet.label), bool(file_role))
@@ -66,6 +74,10 @@ def settle_roles(
             column.role = "catch"
             if sum(one.role == "catch" for one in columns) == 1:
                 sheet.notes.append(f"{sheet.name}: {column.text!r} was taken as the catch.")
+    if any(one.role == "catch" and "target" in one.terms for one in columns):
+        for column in open_:
+            if column.role is None and "".join(words(column.name)) == "bycatch":
+                column.role = "catch"
     if unclear := [column for column in open_ if column.role is None]:
         raise sheet.fault(
             header,
@@ -75,17 +87,79 @@ def settle_roles(
         )
 
 
+def _counts_rows(column: Column) -> bool:
+    return column.cells == [str(row + 1) for row in range(len(column.cells))]
+
+
 def _is_bare_total(column: Column) -> bool:
     rest = column.terms - known.TOTAL
     return rest != column.terms and all(map(is_unit, rest))
 
 
 def _guess(column: Column, columns: list[Column]) -> str:
+    if re.match(r"(?i)[cl]pue|survey|index", column.text) or column.terms & {
+        "acoustic",
+        "acustica",
+    }:
+        return "index"
     if column.terms & {"biomass", "biomasse", "biomasa"}:
         return "ignore" if any(one.role == "index" for one in columns) else "index"
     is_fleet = column.terms & known.FLEETS or (column.unit and is_unit(column.unit))
     stated = any(one.role == "catch" and not _is_bare_total(one) for one in columns)
-    return "catch" if is_fleet and not stated else "ignore"
+    symbols = [one for one in columns if one.role is None and _may_be_catch(one)]
+    if symbols:
+        return "catch" if column is symbols[0] and not stated else "ignore"
+    return "catch" if is_fleet and not stated and not column.terms & known.TOTAL else "ignore"
+
+
+def _may_be_catch(column: Column) -> bool:
+    """A symbol such as Y, or a unit and nothing else."""
+    return column.name.lower() in known.CATCH_SYMBOLS or (
+        is_unit(column.text) and not column.terms & {"biomass", "biomasse", "biomasa", "n"}
+    )
+
+
+def _is_a_name(column: Column, columns: list[Column]) -> bool:
+    """Whether a word such as CAD, target or hooks can only be naming a fleet or a survey here."""
+    marks = column.terms & _MARKS
+    if not column.role or not marks <= known.ALSO_NAMES or column.unit.lower() in marks:
+        return False
+    peers = [one for one in columns if one is not column and one.role == column.role]
+    if "target" in marks:
+        spelt = ("".join(words(one.text)) for one in columns)
+        return column.role == "catch" and any(
+            re.search("bycatch|nontarget|incidental", s) for s in spelt
+        )
+    rest = column.terms - marks - _NAMELESS
+    if column.role == "index" and marks <= {"id", "hooks"}:
+        # Labels and counts of hooks are whole numbers.
+        is_measured = any(value % 1 for value in column.numbers)
+        leads = words(column.text)[0] in marks
+        return is_measured and ("id" in marks or leads)
+    if marks & {"id", "hooks"}:
+        return (
+            column.role == "catch"
+            and words(column.text)[0] == "hooks"
+            and all(one.terms & known.FLEETS for one in peers)
+            and bool(peers)
+        )
+    # Money would be the worth of a plain catch, of one of its own name, or of all the gears.
+    names = [{word for word in one.terms - _NAMELESS if not is_unit(word)} for one in peers]
+    return not any(
+        name <= rest
+        or name & (known.FLEETS | known.TOTAL | known.SOURCES)
+        or one.unit != column.unit
+        for one, name in zip(peers, names, strict=True)
+    )
+
+
+def _may_be_weighting(column: Column, columns: list[Column]) -> bool:
+    """CPUE_wt is a catch rate in weight beside CPUE_n, but may weight a plain Index."""
+    peers = [one for one in columns if one is not column and one.role == "index"]
+    if not peers or not column.terms & {"weight", "wt"}:
+        return False
+    is_stepped = len(set(column.numbers)) <= len(column.numbers) / 3
+    return is_stepped or any(one.terms <= _NAMELESS for one in peers)
 
 
 def _is_place_name(column: Column, columns: list[Column]) -> bool:
@@ -130,12 +204,14 @@ def _judge(column: Column, columns: list[Column]) -> str | None:
         one
         for one in columns
         if one is not column
-        and one.role == column.role
+        and column.role in (one.role, one.role == "ignore" and series_role(one.text))
         and name <= one.terms
         and not other_quantity(one.text)
         and not one.terms & terms & _MARKS
     ]
     if other := other_quantity(column.text):
+        if _is_a_name(column, columns):
+            return None
         # Dropping a fleet for a word in its name would understate the catch.
         if column.role == "catch" and name - other[1] - known.TOTAL - known.SOURCES and not bases:
             return min(other[1])
@@ -144,6 +220,12 @@ def _judge(column: Column, columns: list[Column]) -> str | None:
         column.leave_out(other[0])
         return None
     doubtful = terms & known.DOUBTFUL
+    scaled = terms & {"scaled", "rescaled", "normalised", "normalized", "relative"}
+    if column.role == "catch" and scaled and max(column.numbers, default=0) <= 1:
+        column.leave_out("a transform")
+        return None
+    if column.role == "index" and _may_be_weighting(column, columns):
+        return min(terms & {"weight", "wt"})
     if column.role == "index" and any(
         one.terms == terms - {"weight", "wt"} != terms for one in bases
     ):

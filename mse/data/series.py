@@ -66,6 +66,9 @@ class Series:
     ) -> InputError:
         first = next(iter(self.values.values()))
         entry = first if year is None else self.values.get(year, first)
+        # The line replaces the column's entry in a TOML table, so it repeats what that said.
+        if isinstance(own := settings.get(self.origin.key), dict):
+            settings = {**settings, self.origin.key: self.origin.setting | own}
         return InputError(f"{entry.place}: {message}{mend(settings)}")
 
 

@@ -206,6 +206,15 @@ def _delimiter(lines: list[str]) -> str:
     )
 
 
+def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+    """Whether columns were lined up by eye, so that only white space of any kind parts them."""
+    filled = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+    widths = {len(line.split()) for line in filled}
+    tabbed = {line.count("\t") for line in filled}
+    has_blanks = any(re.search(r"^\t|\t *\t", line) for line in lines[1:])
+    return len(widths) == 1 and len(tabbed) > 1 and not has_blanks
+
+
 def _text_sheet(content: bytes, path: Path) -> Sheet:
     text, code_page = decode(content, path.name)
     notes = [f"{path.name} is not UTF-8 and was read as {code_page}; check any accented names."]
@@ -213,6 +222,8 @@ def _text_sheet(content: bytes, path: Path) -> Sheet:
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
         lines[0] = ""
     delimiter = stated[1] if stated else _delimiter(lines)
+    if not stated and delimiter == "\t" and _mixes_tabs_and_spaces(lines):
+        delimiter, lines = " ", [" ".join(line.split()) for line in lines]
     if text.count(delimiter) + len(lines) > MAX_CELLS:
         raise _too_many_cells(path)
     if delimiter == " ":

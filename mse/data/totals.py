@@ -1,5 +1,6 @@
 """Which catches and TACs may be added up: no total with its parts, no two versions of one."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -8,6 +9,9 @@ from mse.arrays import IntVector, Vector
 from mse.data import vocabulary as known
 from mse.data.series import Series, fixed_ratio, ignoring, matrix
 
+_BINOMIAL = re.compile(
+    r"([A-Z][a-z]+(?:us|a|um|is|es|ys|on|ops|er|x)) (?:[a-z]+(?:us|a|um|is|i|as|ens)|spp?\.?)\d*"
+)
 _UNIT_RATIOS = np.array([1000, 1e6, 2.20462, 2204.62, 453.592])
 
 
@@ -85,11 +89,60 @@ def without_totals(fleets: list[Series], years: IntVector, notes: list[str]) -> 
         notes.append(f"The catch {one.name!r} is the sum of {listed}, and was left out.")
         del values[one]
     kept = [one for one in fleets if one in values]
+    _refuse_shared_figures(kept, fleets, years)
     _refuse_versions(kept, values)
     for one in kept:
         _refuse_overlap(one, values, years, notes)
     _refuse_repeats(kept, values)
     return kept
+
+
+def _species(series: Series) -> str | None:
+    if series.names_a_fleet:
+        return None
+    if latin := _BINOMIAL.fullmatch(series.origin.heading):
+        return latin[1]
+    return next(
+        (fish for fish in known.SPECIES if any(w.endswith(fish) for w in series.terms)), None
+    )
+
+
+def refuse_species(fleets: list[Series], indices: list[Series]) -> None:
+    """A column for each species is a file of many stocks. Two may be a complex, or two fleets."""
+    unsaid = [one for one in fleets if one.origin.heading and not one.is_stated]
+    if len(set(map(_species, unsaid)) - {None}) > max(2, len(fleets) / 3):
+        others = {one.name for one in unsaid[1:]}
+        raise unsaid[0].refusal(
+            f"{', '.join(one.label for one in unsaid[:3])} and the others look like different "
+            "stocks. To add them up, give each the role catch. Otherwise keep one, and only its "
+            f"indices; for {unsaid[0].label}, add:",
+            ignoring(unsaid[1:] + [one for one in indices if one.name in others]),
+        )
+
+
+def _refuse_shared_figures(kept: list[Series], fleets: list[Series], years: IntVector) -> None:
+    """Separate catches do not agree to the digit for years, as a stock's and its main area's do."""
+    values = dict(zip(fleets, matrix(fleets, years), strict=True))
+    unnamed = [one for one in fleets if one.origin.heading and not one.names_a_fleet]
+    for first, second in combinations([one for one in unnamed if one in kept], 2):
+        a, b = values[first], values[second]
+        same = np.unique(a[(a == b) & (a > 0)])
+        # Small or round figures agree by chance.
+        exact = [one for one in same if len(f"{one:g}".replace(".", "").strip("0")) > 2]
+        if first.origin.file != second.origin.file or (first.is_stated and second.is_stated):
+            continue
+        if len(exact) > 4 and not fixed_ratio(a, b):
+            group = [one for one in unnamed if one.origin.file == first.origin.file]
+            keep = max(
+                group,
+                key=lambda one: (one.is_stated, _quantity(one) == "catch", np.nansum(values[one])),
+            )
+            raise first.refusal(
+                f"{first.label} and {second.label} hold the same figures in {len(same)} years, so "
+                "one may include the other. If they are separate, give each the role catch. "
+                f"To use {keep.label} alone, add:",
+                ignoring([one for one in group if one is not keep]),
+            )
 
 
 def _refuse_overlap(

@@ -119,3 +119,14 @@ FLEETS = (
         "winter early late chalut palangre senne filet arrastre cerco flota flottille"
     )
 )
+# Endings of common names, which files often run together, as in "silverhake".
+SPECIES = sorted(
+    terms(
+        "cod haddock hake whiting pollock saithe herring sprat sardine anchovy mackerel capelin "
+        "plaice sole flounder halibut turbot skate dogfish redfish rockfish snapper grouper mullet "
+        "bream albacore skipjack yellowfin bigeye swordfish marlin shrimp lobster crab squid "
+        "morue merlu hareng maquereau merluza sardina anchoveta jurel caballa"
+    )
+)
+# Short headings that often mean the catch. They inform a refusal's guess, and give no role.
+CATCH_SYMBOLS = terms("c y tc tl land lan cat capt harvest production")

@@ -155,6 +155,9 @@ def _catch_for(sheet: Sheet, row: Row, effort: Column, columns: list[Column]) ->
 def _note(sheet: Sheet, columns: list[Column], notes: list[str]) -> None:
     if left := [f"{one.text!r} ({one.why})" for one in columns if one.why]:
         notes.append(f"{sheet.name}: not read: {', '.join(left)}.")
+    efforts = [one for one in columns if one.why == "an effort"]
+    if efforts and {one.role for one in columns} & {"catch", "index"} == {"catch"}:
+        notes.append(f'For an index of catch over effort, add --column "{efforts[0].key}=effort".')
     for role, meant in (("catch", "catches"), ("index", "indices"), ("se", "SEs"), ("cv", "CVs")):
         if named := [one.text for one in columns if one.role_from_file and one.role == role]:
             notes.append(f"{sheet.name}: read as {meant} by the file's name: {', '.join(named)}.")

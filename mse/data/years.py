@@ -84,6 +84,8 @@ def refuse_several_stocks(
         is_text = not any(map(is_number, names))
         tells_apart = len({(row(year), row(column)) for row in rows}) == len(rows)
         is_stock = bool(said) and said <= _STOCKS | {"name", "id", "code"} and said & _STOCKS
+        if any(re.fullmatch(r"\d+\.\d{3,}", name) for name in names):
+            continue  # measurements, such as an area surveyed
         if len({name.casefold() for name in names}) < 2 or not (
             is_stock or (repeats and tells_apart and (is_text or said & _FLEETS))
         ):

@@ -6,8 +6,7 @@ from typing import Any
 
 from mse.data.columns import Columns, same_text
 from mse.data.observations import Observations
-from mse.data.reader import read_data
-from mse.errors import InputError
+from mse.data.reader import read_files
 from mse.schema import Spec, validate
 from mse.studies.stocks import Files
 
@@ -42,18 +41,7 @@ def read_sharing(
 ) -> tuple[Observations, list[str]]:
     """The data, and the shared keys that match nothing in them. Each of `own` must match."""
     columns = laid_over(shared, own)
-    unmatched: list[str] = []
-    optional = columns.keys() - (own or {}).keys()
-    while True:
-        try:
-            return read_data(*paths, columns=columns), unmatched
-        except InputError as error:
-            absent = [key for key in optional if f"no column is headed {key!r}" in str(error)]
-            if not absent:
-                raise
-        optional.remove(absent[0])
-        unmatched.append(absent[0])
-        del columns[absent[0]]
+    return read_files(paths, columns, optional=columns.keys() - (own or {}).keys())
 
 
 def read_history(names: Sequence[str], own: Columns | None, files: Files) -> Observations:
