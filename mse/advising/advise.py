@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.advising.circumstances import Protocol, Watch, compare_with_run, watched_series
-from mse.advising.conversion import Conversion
+from mse.advising.conversion import Conversion, holds_amounts, states_unit
 from mse.advising.previous import KnownTacs, Previous
 from mse.advising.recommendation import AdviceSheet, Recommendation
 from mse.advising.replay import ORIGIN
@@ -19,7 +19,7 @@ from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.data.summary import used
 from mse.errors import InputError
-from mse.later_values import later_note
+from mse.later_values import later_note, other_notes
 from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
 from mse.loop.procedure import Manager, Memory, Procedure, Step
@@ -92,15 +92,18 @@ def advise(
     `columns` is laid over the study's. `last_tac` and the advice are in the data's unit.
     With `out`, a one-page advice sheet is written there.
     """
+    is_stored = False
     if isinstance(study, str | Path) and Path(study).is_dir():
+        is_stored = True
         run, study = run or study, open_results(study)._rebuilt_study()
     data = data if isinstance(data, Observations | str | Path) else list(data)
     loaded, origin = load_study(study), _origin(data)
     named = operating_model or origin.get("operating_model")
     model_name = loaded.model_named(named)
     observations = _read(data, columns, loaded, model_name)
-    units = Conversion.between(observations, loaded.models[model_name].layout.unit)
     chosen = loaded.procedure_named(procedure)
+    binding = states_unit(loaded, model_name, is_stored) or holds_amounts(loaded, chosen)
+    units = Conversion.between(observations, loaded.models[model_name].layout.unit, binding=binding)
     if chosen.rule is None or (chosen.estimator and chosen.estimator.sees_truth):
         raise InputError(
             f"{procedure} has no rule, or is handed the truth, so it cannot run on real data"
@@ -173,7 +176,7 @@ def _check_numbers(last_tac: float | None, coverage: float, tolerance: float) ->
 
 
 def _about_data(data: Observations, origin: dict) -> Iterator[str]:
-    yield from data.notes
+    yield from other_notes(data)
     if origin:
         yield (
             f"These data are replicate {origin['replicate']} of {origin['operating_model']}, "

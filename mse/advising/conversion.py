@@ -10,9 +10,33 @@ from mse.data.observations import Observations
 from mse.data.units import factor, kind
 from mse.errors import InputError
 from mse.loop.advice import TAC, Estimate, Outlook
-from mse.loop.procedure import ProcedureSettings, Step
+from mse.loop.procedure import Procedure, ProcedureSettings, Step
+from mse.studies.study import Study
 
 _AMOUNTS = ("biomass", "b0", "b_msy", "msy")
+
+
+def states_unit(study: Study, model_name: str, is_stored: bool) -> bool:
+    """A simulated history is in t by default, which a stored study cannot tell from a choice."""
+    model = study.models[model_name]
+    if model.data is not None or model.layout.unit != "t":
+        return True
+    histories = (table.get("history") for table in study.file.operating_models.values())
+    return not is_stored and any(isinstance(one, dict) and "unit" in one for one in histories)
+
+
+def holds_amounts(study: Study, procedure: Procedure) -> bool:
+    """Whether a catch, a limit or a prior on the stock's size is given in the study's unit."""
+    settings = procedure.settings
+    rule, priors = settings.rule or {}, (settings.estimator or {}).get("priors")
+    sizes = priors if isinstance(priors, dict) else {}
+    gives_tac = rule.get("advice") != "f" and rule.get("kind") != "constant_effort"
+    return bool(
+        any(study.calendar.agreed_tacs.values())
+        or rule.get("catch")
+        or (gives_tac and (settings.floor or settings.ceiling))
+        or any(sizes.get(name) not in (None, "auto") for name in ("K", "r0", "b0", "msy"))
+    )
 
 
 class _Rescaled(Outlook):
@@ -41,11 +65,14 @@ class Conversion:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def between(cls, data: Observations, unit: str, whose: str = "study") -> Self:
+    def between(
+        cls, data: Observations, unit: str, whose: str = "study", binding: bool = False
+    ) -> Self:
+        """Weight against numbers is refused if the unit is `binding`, and otherwise noted."""
         if not data.unit or not unit or data.unit.lower() == unit.lower():
             return cls(1.0, unit)
         both = f"catch is in {data.unit!r}, but the {whose}'s is in {unit!r}"
-        if {"numbers" if data.catch_in_numbers else kind(data.unit), kind(unit)} == {
+        if binding and {"numbers" if data.catch_in_numbers else kind(data.unit), kind(unit)} == {
             "weight",
             "numbers",
         }:

@@ -14,7 +14,7 @@ from mse.data.summary import used
 from mse.data.text import read_toml
 from mse.data.units import factor
 from mse.errors import InputError, located, suggestion
-from mse.later_values import later_note
+from mse.later_values import later_note, other_notes
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Procedure
 from mse.loop.stages import Assumptions
@@ -126,7 +126,7 @@ class Study:
             note
             for model in self.models.values()
             if model.data
-            for note in (*model.data.notes, *later_note(model.data, outcome))
+            for note in (*other_notes(model.data), *later_note(model.data, outcome))
         )
         return tuple(dict.fromkeys(notes))
 

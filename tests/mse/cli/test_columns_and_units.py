@@ -162,3 +162,25 @@ def test_mean_length_does_not_hide_the_catch_beside_it():
     assert tables["a.csv"].role.tolist() == ["mean length"]
     priors = mse.priors("swpo-striped-marlin", "a.csv", draws=200)
     assert "K" in priors.draws and priors.mean_sizes is not None
+
+
+def test_numbers_against_a_default_unit_are_noted_unless_amounts_are_given():
+    table, data = study(procedures=PROCEDURES), write("n.csv", "Catch (numbers)")
+    advice = mse.advise(table, "slope", data)
+    assert advice.value == mse.advise(table, "slope", write("t.csv")).value
+    assert any("'numbers'" in note for note in advice.notes)
+    name, model = next(iter(table["operating_models"].items()))
+    stated = model | {"history": model.get("history", {}) | {"unit": "t"}}
+    for refused, procedure in (
+        (table, "fixed"),
+        (table, "capped"),
+        (on("t.csv"), "slope"),
+        (table | {"operating_models": {name: stated}}, "slope"),
+    ):
+        with pytest.raises(mse.InputError, match="numbers"):
+            mse.advise(refused, procedure, data)
+
+
+def test_a_later_value_gets_one_note():
+    advice = mse.advise(on(write("t.csv")), "slope", write("late.csv", more=["2021,,0.6"]))
+    assert sum("the last catch (" in note for note in advice.notes) == 1
