@@ -17,6 +17,7 @@ GRADIENT_TOLERANCE = 1e-4
 _STANDARD_ERRORS_TOLERANCE = 1e-4
 # Each restart is the best of so many scattered points. A climb from one may miss a thin peak.
 _RESTARTS = (100, 2000, 1, 1, 1, 1)
+_SAME_PEAK = 0.02  # in every coordinate; most are logs
 
 
 class Summit(NamedTuple):
@@ -26,6 +27,7 @@ class Summit(NamedTuple):
     steepest: float
     converged: bool
     evaluations: int
+    rivals: tuple[tuple[float, Vector], ...] = ()
 
 
 class Curvature(NamedTuple):
@@ -127,23 +129,37 @@ def _starts(
         yield best, np.diag(problem.guessed_sd**2)
 
 
+def _rivals(best: Summit, summits: list[Summit]) -> tuple[tuple[float, Vector], ...]:
+    peaks = [best]
+    for summit in sorted(summits, key=lambda summit: -summit.height):
+        if summit.converged and all(
+            np.abs(summit.point - peak.point).max(initial=0.0) > _SAME_PEAK for peak in peaks
+        ):
+            peaks.append(summit)
+    return tuple((max(best.height - peak.height, 0.0), peak.point) for peak in peaks[1:])
+
+
 def find_summit(
     problem: Problem, carried: dict[str, Any] | None = None, least_starts: int = 1
 ) -> Summit:
     """The highest converged point from at least so many starts, or else the highest reached."""
     lower, upper = bounds(problem.target, len(problem.start))
-    best, evaluations = None, 0
+    best, summits = None, []
     for tried, (point, covariance) in enumerate(_starts(problem, carried, lower, upper), start=1):
         summit = _ascend(problem, point, covariance, lower, upper)
         if summit.height == -math.inf:
             summit = _ascend(problem, _possible(problem, point, upper), covariance, lower, upper)
-        evaluations += summit.evaluations
+        summits.append(summit)
         if best is None or (summit.converged, summit.height) > (best.converged, best.height + 1e-7):
             best = summit
         if best.converged and tried >= least_starts:
             break
     assert best is not None
-    return best._replace(evaluations=evaluations)
+    if len(summits) == 1:
+        return best
+    return best._replace(
+        evaluations=sum(summit.evaluations for summit in summits), rivals=_rivals(best, summits)
+    )
 
 
 def find_mode(
@@ -175,7 +191,12 @@ def find_mode(
         "evaluations": summit.evaluations,
     }
     return Solution(
-        problem.values(summit.point[None]), message, on_bound, diagnostics, point=summit.point
+        problem.values(summit.point[None]),
+        message,
+        on_bound,
+        diagnostics,
+        point=summit.point,
+        rivals=summit.rivals,
     )
 
 

@@ -132,6 +132,9 @@ class Solution:
     sample_stats: dict[str, Array] = field(default_factory=dict)
     point: Vector | None = None
     """A mode, in working coordinates."""
+    rivals: tuple[tuple[float, Vector], ...] = ()
+    """The other peaks that the starts found, highest first: how far each one's log density is
+    below the mode's, and its point."""
 
     @property
     def converged(self) -> bool:
