@@ -28,6 +28,9 @@ class Assessment(NamedTuple):
     problem: Problem
     solution: Solution
     outlook: ModelOutlook
+    method: str = "mode"
+    """The one that gave the solution, which is not the default if that failed."""
+    notes: tuple[str, ...] = ()
 
     def with_errors(self) -> ModelOutlook:
         """A sample has them already. A mode needs its Hessian."""
@@ -68,11 +71,11 @@ def assess(
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
     if method in _PURPOSES:
         if not in_loop:
-            return _at_mode(model, problem, None, _FULL_FIT_STARTS, future)
+            return _at_mode(model, problem, None, _FULL_FIT_STARTS, future)._replace(method=method)
         # A production model may have a second peak, and warm starts stay on the first fit's.
         return _at_mode(
             model, problem, state, _LOOP_STARTS if model.other_peak and not state else 1, future
-        )
+        )._replace(method=method)
     if not len(problem.start):
         raise InputError(
             'every parameter is fixed, so there is nothing to sample; use method = "mode"'
@@ -99,9 +102,8 @@ def assess(
         from procedures.inference.sir import sample_sir
 
         solution = sample_sir(problem, plan, random)
-    return Assessment(
-        model, problem, solution, outlooks[0] if outlooks else ModelOutlook(model, solution.values)
-    )
+    outlook = outlooks[0] if outlooks else ModelOutlook(model, solution.values)
+    return Assessment(model, problem, solution, outlook, method)
 
 
 def _estimate(assessment: Assessment) -> Estimate:

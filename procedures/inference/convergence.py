@@ -25,6 +25,8 @@ class Plan(NamedTuple):
     most_r_hat: float
     least_ess: float
     most_diverging: float
+    most_gradients: int = 6_000_000
+    """Evaluations of the density over all chains, after which a sampler stops where it is."""
 
 
 FULL = Plan(
