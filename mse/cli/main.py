@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from mse.cli import advice, assessments, files, studies
+from mse.cli import advice, assessments, files, projections, studies
 from mse.errors import InputError
 from mse.start_up import collect_garbage_seldom
 
@@ -25,7 +25,7 @@ for command in (
     advice.advise,
     advice.replay,
     assessments.fit,
-    assessments.project,
+    projections.project,
     assessments.priors,
     files.new,
     files.check,

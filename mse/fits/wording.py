@@ -3,7 +3,6 @@
 import pandas as pd
 
 from mse.fits.fit import Fit
-from mse.fits.projection import Projection
 from mse.numbers_in_text import number
 
 
@@ -56,15 +55,3 @@ def diagnostic_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         .to_dataframe()
         .reset_index(),
     }
-
-
-def rebuilding(projection: Projection) -> str:
-    if not (levels := projection.rebuilding):
-        return ""
-    if levels["f"] is None or levels["catch"] is None:
-        return "No constant F or catch rebuilds the stock in time."
-    return (
-        f"The stock rebuilds in time under a constant F of {levels['f']:.4g}, or a constant catch "
-        f"of {number(levels['catch'])} {projection.fit.data.unit}".strip()
-        + "."
-    )

@@ -14,13 +14,13 @@ from mse.plots.fits import (
     index_fit,
     prior_and_posterior,
     production_curve,
-    projected,
     retrospective,
     selectivity,
     stock_recruit,
     stock_series,
 )
 from mse.plots.priors import mean_size_fit, prior_filters, pushforward
+from mse.plots.projections import projected
 from mse.plots.runs import (
     convergence,
     kobe,

@@ -1,4 +1,4 @@
-"""The reports of one assessment, and of its projections."""
+"""The report of one assessment."""
 
 from functools import partial
 
@@ -8,8 +8,7 @@ import tomli_w
 from mse import plots
 from mse.data.summary import describe, used
 from mse.fits.fit import Fit
-from mse.fits.projection import Projection
-from mse.fits.wording import diagnostic_tables, rebuilding, status, warnings
+from mse.fits.wording import diagnostic_tables, status, warnings
 from mse.reports.blocks import (
     Pictures,
     Report,
@@ -17,12 +16,8 @@ from mse.reports.blocks import (
     Text,
     each,
     grid,
-    probabilities,
     warnings_of,
 )
-from mse.reports.runs import strategy_grids
-
-_INTERIM_CAP = "F capped in the interim"
 
 
 def contents(fit: Fit) -> Report:
@@ -159,52 +154,5 @@ def contents(fit: Fit) -> Report:
     return Report(
         fit.title,
         f"{fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
-        sections,
-    )
-
-
-def projection_contents(projection: Projection) -> Report:
-    fit = projection.fit
-    sections = [
-        Section(
-            "The answer",
-            [
-                Text(rebuilding(projection) or status(fit), "lead"),
-                Text(used(fit.data)),
-                *warnings_of(projection.notes),
-                probabilities(
-                    "Risks by option. Darker is better.",
-                    projection.risk_table,
-                    "",
-                    higher_is_better=False,
-                ),
-            ],
-        ),
-        Section("Strategy matrices", strategy_grids(projection.strategy_matrix, "Option")),
-        Section(
-            "Decision table",
-            [
-                grid(
-                    "Expected values at each horizon, and the share of draws in which F had met "
-                    "its cap under the option.",
-                    projection.decision_table.rename(columns={"p_interim_f_capped": _INTERIM_CAP}),
-                    percents=["p_f_capped", _INTERIM_CAP],
-                )
-            ],
-        ),
-        Section(
-            "Trajectories",
-            [
-                Pictures(
-                    "The fit (grey) and projection (blue): the median and 90% interval.",
-                    "projection",
-                    each(plots.projected, projection, projection.trajectories.option.values[:40]),
-                )
-            ],
-        ),
-    ]
-    return Report(
-        f"Projections: {fit.title}",
-        f"From {fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
         sections,
     )

@@ -19,7 +19,7 @@ from mse.storage.opening import open_stored
 
 
 def _contents(subject: Any) -> Report:
-    from mse.reports import advice, fits, priors, runs, simulation_tests
+    from mse.reports import advice, fits, priors, projections, runs, simulation_tests
 
     if isinstance(subject, AdviceSheet):
         return advice.contents(subject)
@@ -28,7 +28,7 @@ def _contents(subject: Any) -> Report:
             runs.contents(subject) if subject.kind == "run" else simulation_tests.contents(subject)
         )
     if isinstance(subject, Projection):
-        return fits.projection_contents(subject)
+        return projections.contents(subject)
     return fits.contents(subject) if isinstance(subject, Fit) else priors.contents(subject)
 
 

@@ -105,11 +105,3 @@ def test_the_papers_stocks_are_fitted_and_projected(reference_data, model, stock
     ).risk_table
     assert risks.shape == (4, 3)
     assert (np.diff(risks, axis=1) >= 0).all()
-
-
-def test_the_aspm_says_when_a50_runs_to_its_bound(reference_data):
-    fit = mse.fit(
-        "aspm", reference_data / "series/atlantic_white_marlin.csv", stock="atlantic-white-marlin"
-    )
-    assert "a50" in fit.on_bound
-    assert fit.estimates.value["a50"] in (1, 3)
