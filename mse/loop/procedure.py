@@ -189,6 +189,9 @@ class Procedure:
             raise InputError(
                 f"rule: index: none is named {name!r}. {suggestion(name, layout.indices)}"
             )
+        if weights_of := self._of_estimator("weights_of", None):
+            with located("estimator"):
+                weights_of(layout.indices)
 
     def table(self) -> Table:
         stages = {"estimator": self.estimator, "rule": self.rule}

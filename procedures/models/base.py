@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -37,7 +38,6 @@ class AssessmentModel(ABC):
     """Whether observations have the prediction as their mean, rather than their median."""
     fits_early_catch: ClassVar[bool] = False
     other_peak: ClassVar[dict[str, float]] = {}
-    indices: Series
     q_positions: IntVector
 
     def __init__(self, settings: AssessmentSettings, data: Observations) -> None:
@@ -57,14 +57,29 @@ class AssessmentModel(ABC):
             )
         if not data.index_names:
             raise UnusableDataError("the data hold no index of abundance; add one")
-        if (
-            np.count_nonzero(data.indices > 0) - len(data.index_names) < 2
-            and (data.indices > 0).sum(axis=1).max() < 3
-        ):
+        self.index_weights = np.array(settings.weights_of(data.index_names))
+        """By index; 0 for one that is left out, which is still predicted and simulated."""
+        self._check_trend()
+        if settings.indices or settings.index_weights:
+            self.notes += _weighting_notes(data, self.index_weights)
+
+    def _check_trend(self) -> None:
+        fitted = self.index_weights > 0
+        counts = (self.data.indices[fitted] > 0).sum(axis=1)
+        if counts.sum() - len(counts) < 2 and counts.max() < 3:
+            names = compress(self.data.index_names, fitted)
             raise UnusableDataError(
-                f"index {' and '.join(map(repr, data.index_names))}: "
-                "fewer than 3 values, which show no trend"
+                f"index {' and '.join(map(repr, names))}: fewer than 3 values, which show no trend"
             )
+
+    @property
+    def indices(self) -> Series:
+        """Whatever series a model sets here take the user's weights."""
+        return self._indices
+
+    @indices.setter
+    def indices(self, series: Series) -> None:
+        self._indices = series._replace(weight=self.index_weights)
 
     def add(
         self,
@@ -253,6 +268,17 @@ class AssessmentModel(ABC):
         return replace(
             data, indices=indices, catch_by_fleet=catch, notes=("Simulated from a fitted model.",)
         )
+
+
+def _weighting_notes(data: Observations, weights: Vector) -> list[str]:
+    by_name, notes = dict(zip(data.index_names, weights, strict=True)), []
+    if left_out := [name for name, weight in by_name.items() if not weight]:
+        notes.append(
+            f"Indices left out of the fit: {', '.join(left_out)}. Their residuals are still shown."
+        )
+    if weighted := [f"{name} {w:g}" for name, w in by_name.items() if w not in (0, 1)]:
+        notes.append(f"Weights of indices, where not 1: {', '.join(weighted)}.")
+    return notes
 
 
 def _noisy(series: Series, expected: Expected, into: Matrix, random: np.random.Generator) -> Array:

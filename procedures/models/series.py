@@ -24,13 +24,16 @@ class Series(NamedTuple):
     """Of each innovation."""
     carried: Vector
     """The share of the last residual that is expected to persist."""
+    weight: Vector
+    """By series, a multiplier of its log likelihood. At 0 its level and SD are still found."""
 
 
 def series_of(values: Matrix, sd: Matrix | None = None, autocorrelation: Any = 0.0) -> Series:
     """From positive values by series and year. Stated errors weight the years within a series."""
     stated = values[:, :0] if sd is None else sd
     values, stated = np.ascontiguousarray(values, float), np.ascontiguousarray(stated, float)
-    return Series(*_pack(values, stated, np.full(len(values), autocorrelation, float)))
+    packed = _pack(values, stated, np.full(len(values), autocorrelation, float))
+    return Series(*packed, np.ones(len(values)))
 
 
 def process_series(present: Any, autocorrelation: Any) -> Series:
@@ -98,6 +101,7 @@ def fit_series(
 
     `predicted` and `by_predicted` run alongside `series.observed`. An ESTIMATEd level is Walters
     and Ludwig's (1994) shortcut for ln q; being a maximum, it adds nothing to the derivatives.
+    The series' weight multiplies the density and derivatives, and leaves the level and SD alone.
     """
     span = slice(series.start[s], series.start[s + 1])
     observed, relative_sd, carried = (
@@ -124,15 +128,15 @@ def fit_series(
     if math.isnan(sd):
         squares += count * _LEAST_VARIANCE
         sd = math.sqrt(squares / max(count, 1))
-    precision = 1.0 / (sd * sd)
-    by_level, by_log_sd = 0.0, squares * precision - count
+    precision, weighted_count = series.weight[s] / (sd * sd), series.weight[s] * count
+    by_level, by_log_sd = 0.0, squares * precision - weighted_count
     for i in range(count):
         following = carried[i + 1] * by_predicted[i + 1] if i + 1 < count else 0.0
         by_predicted[i] = (by_predicted[i] - following) * precision
         by_level += by_predicted[i]
         by_log_sd -= 2.0 * half_variance * relative_sd[i] ** 2 * by_predicted[i]
     return SeriesFit(
-        -0.5 * squares * precision - count * math.log(sd), level, sd, by_level, by_log_sd
+        -0.5 * squares * precision - weighted_count * math.log(sd), level, sd, by_level, by_log_sd
     )
 
 

@@ -1,14 +1,14 @@
 """The keys that all assessment models share. A model's settings are also its entry point."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationError, model_validator
 
 from mse.data.observations import Observations
 from mse.data.text import read_toml
 from mse.distributions import POSITIVE, Range
-from mse.errors import located, suggestion
+from mse.errors import UnusableDataError, located, suggestion
 from mse.loop.advice import Estimate
 from mse.loop.truth import Basis
 from mse.schema import Spec, Table, merge
@@ -43,6 +43,11 @@ class AssessmentSettings(Spec):
     """How to fit. `mle` is the mode without the priors. Each model's page gives its default."""
     parameters: Annotated[dict[str, Any], BeforeValidator(_flattened)] = {}
     """By name: a number fixes a parameter, and a distribution is its prior."""
+    indices: list[str] | None = None
+    """The names of the indices to fit. By default, all."""
+    index_weights: dict[str, NonNegativeFloat] | None = None
+    """By name, a multiplier of an index's log likelihood: 1 by default, 2 counts it twice, and
+    0 leaves it out."""
     seed: int = Field(1, ge=0)
     """For `mse fit`. In the loop each fit has its own stream."""
     chains: int | None = Field(None, ge=2, le=64)
@@ -77,6 +82,34 @@ class AssessmentSettings(Spec):
                 self.ranges[family] or POSITIVE, value, f"parameters.{name}"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_indices(self) -> Self:
+        if self.indices == []:
+            raise ValueError("indices: name at least one, or remove the key to fit them all")
+        for name, weight in (self.index_weights or {}).items():
+            if weight and self.indices and name not in self.indices:
+                raise ValueError(
+                    f"index_weights: {name!r} has a weight, but is not among `indices`; "
+                    "add it there, or remove its weight"
+                )
+        return self
+
+    def weights_of(self, names: Sequence[str]) -> list[float]:
+        """The weight of each of the data's indices; 0 for one that is left out."""
+        given = self.index_weights or {}
+        for key, named in (("indices", self.indices or ()), ("index_weights", given)):
+            for name in named:
+                if name not in names:
+                    raise UnusableDataError(
+                        f"{key}: no index is named {name!r}. {suggestion(name, names)}"
+                    )
+        weights = [given.get(name, 1.0) * (name in (self.indices or names)) for name in names]
+        if names and not any(weights):
+            raise UnusableDataError(
+                "index_weights: every index is left out; give one a weight above 0"
+            )
+        return weights
 
     @classmethod
     def with_files(cls, table: Table, files: Files) -> Table:
