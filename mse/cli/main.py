@@ -42,6 +42,7 @@ _NUMBER_LISTS = (
     "--f-over-fmsy",
     "--effort",
     "--horizons",
+    "--weights",
     "--interim-catch",
     "--interim-f",
     "--interim-effort",

@@ -11,7 +11,12 @@ from mse.cli.options import numbers
 
 
 def project(
-    fit_dir: Annotated[str, Argument(help="The folder that `mse fit` wrote.")],
+    fit_dirs: Annotated[
+        list[str], Argument(help="The folder that `mse fit` wrote, or several to pool.")
+    ],
+    weights: Annotated[
+        list[str] | None, Option(help="One for each fit, in their order. By default equal.")
+    ] = None,
     catch: Annotated[
         list[str] | None, Option(help="Constant catches, such as --catch 0 1000 2000.")
     ] = None,
@@ -38,18 +43,21 @@ def project(
     process_sd: Annotated[
         float | None, Option(help="Log-scale SD of process error, in place of the model's.")
     ] = None,
-    draws: Annotated[int, Option(help="Projections for each option.")] = 4000,
+    draws: Annotated[
+        int, Option(help="Projections for each option, shared among the fits.")
+    ] = 4000,
     seed: Annotated[int, Option(help="The seed.")] = 1,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Project a fit under catch or F options."""
-    from mse.data.summary import used
-    from mse.fits.projection_wording import rebuilding
+    """Project a fit, or several with weights, under catch or F options."""
+    from mse.fits import projection_wording as wording
 
-    out = out or options.unused_folder(Path(fit_dir).resolve().name, "projection")
+    name = Path(fit_dirs[0]).resolve().name if len(fit_dirs) == 1 else "ensemble"
+    out = out or options.unused_folder(name, "projection")
     projection = mse.project(
-        fit_dir,
+        fit_dirs,
+        weights=numbers(weights, "--weights") or None,
         catch=numbers(catch, "--catch"),
         multiple=numbers(multiple, "--multiple"),
         f=numbers(f, "--f"),
@@ -68,10 +76,12 @@ def project(
         out=out,
         overwrite=overwrite,
     )
-    printing.used(used(projection.fit.data))
+    printing.used(*wording.data_used(projection), wording.interim(projection))
+    if len(projection.fits) > 1:
+        printing.table("Fits pooled", wording.fits_table(projection))
     printing.table("Decision table: expected values", projection.decision_table)
-    printing.strategy_matrices(projection.strategy_matrix)
+    printing.strategy_matrices(wording.matrices_under_options(projection))
     printing.probabilities("Risks by option", projection.risk_table)
-    print(rebuilding(projection), end="\n" * bool(projection.rebuilding))
+    print(wording.rebuilding(projection), end="\n" * bool(projection.rebuilding))
     printing.notes(projection.notes)
     printing.wrote(out)

@@ -1,60 +1,31 @@
-"""Projects a fit's uncertainty under fixed catches or Fs."""
+"""Projects the uncertainty of a fit, or of several with weights, under fixed catches or Fs."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from mse.arrays import Matrix, Vector
 from mse.errors import InputError
+from mse.fits.ensemble import Ensemble
 from mse.fits.fit import STATISTICS, Fit
-from mse.fits.rebuilding import highest_meeting
+from mse.fits.projector import Option, Projector, Request, Status
 from mse.loop.advice import INTERVAL
-from mse.performance.metrics import MEASURES, not_overfished
-from mse.performance.pooling import Mean
+from mse.performance.metrics import MEASURES
 from mse.performance.strategy import laid_out, strategy_matrices
 from mse.population.base import DEFAULT_MAX_F
-from mse.schema import Spec, validate
+from mse.schema import validate
 from mse.size_limits import MAX_PROCEDURES, MAX_YEARS
-from mse.storage.fit_store import open_fit
 from mse.storage.folders import Folder
 from mse.storage.tables import csv_text
-from mse.streams import stream
 
-_MOST_CELLS = 200_000_000
 _SHOWN = ("depletion", "ssb_over_ssbmsy", "f_over_fmsy", "catch")
 Levels = float | Sequence[float]
-
-
-class _Request(Spec):
-    options: dict[str, list[NonNegativeFloat]]
-    years: int = Field(ge=1, le=MAX_YEARS)
-    horizons: list[PositiveInt] | None
-    interim_catch: list[NonNegativeFloat]
-    interim_f: list[NonNegativeFloat]
-    interim_effort: list[NonNegativeFloat]
-    rebuild_by: int | None
-    probability: float = Field(gt=0, lt=1)
-    process_sd: NonNegativeFloat | None
-    draws: int = Field(ge=2)
-    seed: int = Field(ge=0)
-
-    def interim(self) -> tuple[str, list[float]]:
-        """The kind of fishing before the options start, and its level in each year."""
-        kinds = {"catch": self.interim_catch, "f": self.interim_f, "effort": self.interim_effort}
-        given = [kind for kind, levels in kinds.items() if levels] or ["catch"]
-        if len(given) > 1:
-            raise InputError(
-                f"{' and '.join(f'--interim-{kind}' for kind in given)} each start in the year "
-                "after the data; give one of them, with a value for every interim year"
-            )
-        return given[0], kinds[given[0]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +33,7 @@ class Projection:
     """A horizon counts years from the last year of data. Biomass is that at the year's start."""
 
     fit: Fit
+    """The first of `fits`."""
     trajectories: xr.Dataset
     """Status and catch by `option`, `statistic` (median, 5%, 95%) and `year`."""
     strategy_matrix: xr.Dataset
@@ -74,93 +46,33 @@ class Projection:
     rebuilding: dict[str, float | None] | None
     """The highest constant `f` and `catch` that rebuild in time; None where not even 0 does."""
     notes: tuple[str, ...]
+    fits: dict[str, Fit] = field(default_factory=dict)
+    """Those that were pooled, by folder; or as "fit 1" and so on, if they were given as objects."""
+    weights: dict[str, float] = field(default_factory=dict)
+    """By the same names. They sum to 1."""
+    _interim: tuple[str, Sequence[float]] = ("catch", ())
 
 
-class _Option(NamedTuple):
-    label: str
-    level: Vector | float
-    kind: str
-    """"catch", "f" or "effort"."""
-
-
-class _Projector:
-    """Every option meets the same draws and the same process errors."""
-
-    def __init__(self, fit: Fit, request: _Request, years: int) -> None:
-        model, values = fit._restored()
-        if request.process_sd is not None:
-            model.projection_sd = request.process_sd
-        if request.draws * (model.years + years) * getattr(model, "oldest", 4) > _MOST_CELLS:
-            raise InputError("the projection is too large to hold; use fewer draws or years")
-        rows = np.resize(
-            stream(request.seed, 0, "projected draws").permutation(len(values)), request.draws
-        )
-
-        def noise(process: str) -> Matrix:
-            return (
-                stream(request.seed, 0, f"projected {process}")
-                .standard_normal((years + 1, len(rows)))
-                .T
-            )
-
-        self.population = model.population(values[rows], years, noise)
-        self.past, self.end = model.years, model.years + years
-        kind, levels = request.interim()
-        self.interim_years = len(levels)
-        self.first = self.past + self.interim_years
-        self._fish(self.past, np.array([levels]), kind)
-        self.interim_capped = self.population.record.capped[:, self.past : self.first].copy()
-
-    def _fish(self, first: int, totals: Matrix, kind: str) -> None:
-        if kind == "effort":
-            last_f = self.population.record.fleet_f[:, [self.past - 1]]
-            self.population.advance(first, totals[:, :, None] * last_f, True)
-        else:
-            self.population.fish(first, totals, kind == "f")
-
-    def status(self, option: _Option) -> dict[str, Matrix]:
-        """By draw and projected year. `capped` marks only the years that the option sets."""
-        totals = np.reshape(option.level, (-1, 1)) * np.ones(self.end - self.first)
-        self._fish(self.first, totals, option.kind)
-        capped = self.population.record.capped[:, self.past :].copy()
-        capped[:, : self.interim_years] = False
-        return self.population.status(self.past, self.end) | {"capped": capped}
-
-    def rebuilding_level(self, kind: str, column: int, probability: float) -> float | None:
-        def rebuilds(level: float) -> bool:
-            return bool(
-                not_overfished(self.status(_Option("", level, kind)))[:, column].mean()
-                >= probability
-            )
-
-        most = (
-            DEFAULT_MAX_F
-            if kind == "f"
-            else float(np.median(self.population.reference.exploitable0))
-        )
-        return highest_meeting(rebuilds, most, 1e-6)
-
-
-def _options(request: _Request, fit: Fit, f_msy: Vector) -> Iterator[_Option]:
-    last_catch = float(fit.data.catch[-1])
-    for key, levels in request.options.items():
+def _options(request: Request, ensemble: Ensemble) -> Iterator[Option]:
+    labels = {
+        "catch": "catch {:.10g}",
+        "f": "F {:g}",
+        "f_over_fmsy": "{:g} × FMSY",
+        "effort": "{:g} × last F",
+    }
+    for kind, levels in request.options.items():
         for level in dict.fromkeys(levels):
-            yield {
-                "catch": _Option(f"catch {level:.10g}", level, "catch"),
-                "multiple": _Option(
-                    f"catch {100 * level:g}% ({level * last_catch:.6g})",
-                    level * last_catch,
-                    "catch",
-                ),
-                "f": _Option(f"F {level:g}", level, "f"),
-                "f_over_fmsy": _Option(f"{level:g} × FMSY", level * f_msy, "f"),
-                "effort": _Option(f"{level:g} × last F", level, "effort"),
-            }[key]
+            if kind == "multiple":
+                catch = level * ensemble.last_catch()
+                yield Option(f"catch {100 * level:g}% ({catch:.6g})", catch, "catch")
+            else:
+                yield Option(labels[kind].format(level), level, kind)
 
 
 def project(
-    fit: Fit | str | Path,
+    fit: Fit | str | Path | Sequence[Fit | str | Path],
     *,
+    weights: Sequence[float] | None = None,
     catch: Levels = (),
     multiple: Levels = (),
     f: Levels = (),
@@ -181,6 +93,7 @@ def project(
 ) -> Projection:
     """Project a fit, or the folder of one, under each option.
 
+    A list of fits, of any models, is pooled with `weights`, which are equal by default.
     Options are catches, `multiple`s of the last catch, Fs, multiples of FMSY, or multiples of the
     last F (`effort`). They start after any interim years, which take one of `interim_catch`,
     `interim_f` and `interim_effort`, with a value for each year. With `rebuild_by`, the constant F
@@ -194,9 +107,10 @@ def project(
         "effort": effort,
     }
     request = validate(
-        _Request,
+        Request,
         {
             "options": {key: np.ravel(levels).tolist() for key, levels in given.items()},
+            "weights": None if weights is None else np.ravel(weights).tolist(),
             "years": years,
             "horizons": horizons,
             "interim_catch": np.ravel(interim_catch).tolist(),
@@ -217,17 +131,17 @@ def project(
             f"give from 1 to {MAX_PROCEDURES} options (--catch, --multiple, --f, --f-over-fmsy, "
             "--effort), or --rebuild-by"
         )
-    fit = fit if isinstance(fit, Fit) else open_fit(fit)
+    ensemble = Ensemble(fit, request.weights)
     if out is not None:
         Folder(out).check_free("project", "decision_table.csv", overwrite)
-    projection = _project(fit, request)
+    projection = _project(ensemble, request)
     if out is not None:
         _write(projection, Folder(out))
     return projection
 
 
-def _project(fit: Fit, request: _Request) -> Projection:
-    last_year, deadline = int(fit.data.years[-1]), request.rebuild_by
+def _project(ensemble: Ensemble, request: Request) -> Projection:
+    last_year, deadline = ensemble.last_year, request.rebuild_by
     interim_years = len(request.interim()[1])
     earliest = last_year + interim_years + 2
     if deadline is not None and not earliest <= deadline <= last_year + MAX_YEARS:
@@ -238,23 +152,18 @@ def _project(fit: Fit, request: _Request) -> Projection:
         interim_years + 1,
         (deadline or 0) - last_year,
     )
-    if not np.isfinite(fit.estimates.value["b_over_bmsy"]) or fit.message.startswith("no start"):
-        raise InputError(f"the fit has no stock to project: {fit.message}")
-    projector, rebuilding = _Projector(fit, request, length), None
-    options = list(_options(request, fit, projector.population.reference.f_msy[:, 0]))
-    notes = [] if fit.converged else [f"The fit did not converge: {fit.message}."]
-    if fit.groups["posterior"].sizes["draw"] == 1:
-        notes.append(
-            "The fit is a single point, so these probabilities reflect process error alone."
-        )
-    notes += _cap_notes("In the interim years, before any option starts", projector.interim_capped)
+    options, notes = list(_options(request, ensemble)), list(ensemble.notes())
+    projector, rebuilding = Projector(ensemble, request, length), None
+    notes += _cap_notes(
+        "In the interim years, before any option starts", projector.share_capped(projector.interim)
+    )
     if deadline is not None:
         rebuilding = {
             kind: projector.rebuilding_level(kind, deadline - last_year - 1, request.probability)
             for kind in ("f", "catch")
         }
         options += [
-            _Option(f"rebuilding {kind.replace('f', 'F')} {level:.4g}", level, kind)
+            Option(f"rebuilding {kind.replace('f', 'F')} {level:.4g}", level, kind)
             for kind, level in rebuilding.items()
             if level is not None
         ]
@@ -263,78 +172,79 @@ def _project(fit: Fit, request: _Request) -> Projection:
                 f"Even with no fishing, the chance of rebuilding by {deadline} is under "
                 f"{request.probability:g}."
             )
-            options += [] if options else [_Option("F 0", 0.0, "f")]
+            options += [] if options else [Option("F 0", 0.0, "f")]
     horizons = sorted(
         set(request.horizons or [h for h in (3, 5, 10, 15, 20) if h <= length] or [length])
     )
-    return _summarised(fit, projector, options, horizons, rebuilding, notes)
+    trajectories, matrix, table = _summarised(projector, options, horizons, notes)
+    return Projection(
+        ensemble.members[0].fit,
+        trajectories,
+        matrix,
+        table,
+        _risks(matrix, horizons),
+        rebuilding,
+        tuple(notes),
+        {member.name: member.fit for member in ensemble.members},
+        {member.name: member.weight for member in ensemble.members},
+        request.interim(),
+    )
 
 
-def _cap_notes(when: str, capped: Matrix) -> Iterator[str]:
-    if draws := int(capped.any(axis=1).sum()):
-        percent = math.ceil(100 * draws / len(capped))
+def _cap_notes(when: str, share: float) -> Iterator[str]:
+    if share:
+        percent = max(math.ceil(round(100 * share, 9)), 1)
         yield f"{when}, F met its cap of {DEFAULT_MAX_F:g} in {percent}% of draws."
 
 
+def _decisions(
+    projector: Projector, label: str, statuses: list[Status], horizons: list[int]
+) -> Iterator[dict[str, Any]]:
+    columns = {"depletion": "depletion", "b_over_bmsy": "ssb_over_ssbmsy", "catch": "catch"}
+    means = {key: projector.mean(statuses, itemgetter(name)).value for key, name in columns.items()}
+    for horizon in horizons:
+        row = {"horizon": horizon, "year": projector.years[horizon - 1], "option": label}
+        row |= {key: by_year[horizon - 1] for key, by_year in means.items()}
+        row["p_f_capped"] = projector.share_capped(statuses, horizon)
+        if projector.interim_years:
+            row["p_interim_f_capped"] = projector.share_capped(projector.interim, horizon)
+        yield row
+
+
 def _summarised(
-    fit: Fit,
-    projector: _Projector,
-    options: list[_Option],
-    horizons: list[int],
-    rebuilding: Any,
-    notes: list[str],
-) -> Projection:
-    years = fit.data.years[-1] + 1 + np.arange(projector.end - projector.past)
-    labels, rows, bands, matrices = [option.label for option in options], [], [], []
+    projector: Projector, options: list[Option], horizons: list[int], notes: list[str]
+) -> tuple[xr.Dataset, xr.Dataset, pd.DataFrame]:
+    """The trajectories, the strategy matrices and the decision table. Adds to the notes."""
+    years, bands, matrices = projector.years, [], []
+    rows: list[dict[str, Any]] = []
     for option in options:
-        status, means = projector.status(option), {name: Mean() for name in MEASURES}
-        for name, (measure, _) in MEASURES.items():
-            means[name].add(measure(status)[:, None])
+        statuses = projector.status(option)
+        by_option = [{name: one[:, None] for name, one in status.items()} for status in statuses]
+        means = {name: projector.mean(by_option, met) for name, (met, _) in MEASURES.items()}
         matrices.append(strategy_matrices(means, [option.label], years, "option"))
-        bands.append([np.percentile(status[name], (50, *INTERVAL), axis=0) for name in _SHOWN])
-        for horizon in horizons:
-            expected = [
-                status[name][:, horizon - 1].mean()
-                for name in ("depletion", "ssb_over_ssbmsy", "catch")
-            ]
-            rows.append(
-                (
-                    horizon,
-                    years[horizon - 1],
-                    option.label,
-                    *expected,
-                    status["capped"][:, :horizon].any(axis=1).mean(),
-                )
-            )
-        notes += _cap_notes(f"Under {option.label}", status["capped"])
-    matrix = xr.concat(matrices, "option")
-    columns = ["horizon", "year", "option", "depletion", "b_over_bmsy", "catch", "p_f_capped"]
-    table = pd.DataFrame(rows, columns=columns)
-    if projector.interim_years:
-        table["p_interim_f_capped"] = [
-            projector.interim_capped[:, :horizon].any(axis=1).mean() for horizon in table.horizon
-        ]
-    risks = {}
-    for name, event in (("not_overfishing", "F > FMSY"), ("not_overfished", "B < BMSY")):
-        for horizon in horizons:
-            risks[f"P({event}) in {horizon} years ({years[horizon - 1]})"] = (
-                1 - matrix.probability.sel(measure=name).values[:, horizon - 1]
-            )
-    return Projection(
-        fit,
-        xr.Dataset(
-            {
-                name: (("option", "statistic", "year"), np.array(bands)[:, i])
-                for i, name in enumerate(_SHOWN)
-            },
-            {"option": labels, "statistic": list(STATISTICS), "year": years},
-        ),
-        matrix,
-        table.sort_values("horizon", kind="stable", ignore_index=True),
-        pd.DataFrame(risks, labels).T.rename_axis("risk"),
-        rebuilding,
-        tuple(notes),
+        bands.append([projector.percentiles(statuses, name, (50, *INTERVAL)) for name in _SHOWN])
+        rows += _decisions(projector, option.label, statuses, horizons)
+        notes += _cap_notes(f"Under {option.label}", projector.share_capped(statuses))
+    trajectories = xr.Dataset(
+        {
+            name: (("option", "statistic", "year"), np.array(bands)[:, i])
+            for i, name in enumerate(_SHOWN)
+        },
+        {"option": [one.label for one in options], "statistic": list(STATISTICS), "year": years},
     )
+    table = pd.DataFrame(rows).sort_values("horizon", kind="stable", ignore_index=True)
+    return trajectories, xr.concat(matrices, "option"), table
+
+
+def _risks(matrix: xr.Dataset, horizons: list[int]) -> pd.DataFrame:
+    risks = {
+        f"P({event}) in {horizon} years ({matrix.year.values[horizon - 1]})": (
+            1 - matrix.probability.sel(measure=name).values[:, horizon - 1]
+        )
+        for name, event in (("not_overfishing", "F > FMSY"), ("not_overfished", "B < BMSY"))
+        for horizon in horizons
+    }
+    return pd.DataFrame(risks, matrix.option.values.tolist()).T.rename_axis("risk")
 
 
 def _write(projection: Projection, folder: Folder) -> None:

@@ -1,7 +1,51 @@
 """What the terminal and the report both say of a projection."""
 
+import pandas as pd
+import xarray as xr
+
+from mse.data.summary import used
 from mse.fits.projection import Projection
 from mse.numbers_in_text import number
+
+
+def data_used(projection: Projection) -> list[str]:
+    """Once if the fits agree, and otherwise for each."""
+    by_fit = {name: used(fit.data) for name, fit in projection.fits.items()}
+    if len(set(by_fit.values())) == 1:
+        return [used(projection.fit.data)]
+    return [f"{name}: {text}" for name, text in by_fit.items()]
+
+
+def fits_table(projection: Projection) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"fit": name, "model": fit.model, "method": fit.method, "weight": projection.weights[name]}
+        | {key: float(fit.estimates.value[key]) for key in ("msy", "b_over_bmsy", "f_over_fmsy")}
+        for name, fit in projection.fits.items()
+    )
+
+
+def _first_year(projection: Projection) -> int:
+    return int(projection.fit.data.years[-1]) + 1 + len(projection._interim[1])
+
+
+def matrices_under_options(projection: Projection) -> xr.Dataset:
+    """Without the interim years, in which the options do not differ."""
+    return projection.strategy_matrix.sel(year=slice(_first_year(projection), None))
+
+
+def interim(projection: Projection) -> str:
+    (kind, levels), first = projection._interim, _first_year(projection)
+    if not levels:
+        return f"The options start in {first}, the year after the data."
+    what = {
+        "catch": f"the catch ({projection.fit.data.unit or 'unit not stated'})",
+        "f": "F",
+        "effort": "the multiple of the last F",
+    }[kind]
+    listed = ", ".join(
+        f"{level:.10g} in {year}" for year, level in enumerate(levels, first - len(levels))
+    )
+    return f"The options start in {first}. Until then {what} is {listed}."
 
 
 def rebuilding(projection: Projection) -> str:

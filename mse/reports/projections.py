@@ -1,9 +1,8 @@
 """The report of a projection."""
 
 from mse import plots
-from mse.data.summary import used
+from mse.fits import projection_wording as wording
 from mse.fits.projection import Projection
-from mse.fits.projection_wording import rebuilding
 from mse.fits.wording import status
 from mse.reports.blocks import (
     Pictures,
@@ -21,14 +20,29 @@ _INTERIM_CAP = "F capped in the interim"
 
 
 def contents(projection: Projection) -> Report:
-    fit = projection.fit
+    fit, count = projection.fit, len(projection.fits)
+    last_year = fit.data.years[-1]
+    if count > 1:
+        title, lead = f"an ensemble of {count} fits", f"These results pool {count} fits, by weight."
+        models = ", ".join(dict.fromkeys(one.model for one in projection.fits.values()))
+        source = f"From {models}, fitted to data that end in {last_year}."
+    else:
+        title, lead = fit.title, status(fit)
+        source = f"From {fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{last_year}."
     sections = [
         Section(
             "The answer",
             [
-                Text(rebuilding(projection) or status(fit), "lead"),
-                Text(used(fit.data)),
+                Text(wording.rebuilding(projection) or lead, "lead"),
                 *warnings_of(projection.notes),
+                *map(Text, [*wording.data_used(projection), wording.interim(projection)]),
+                grid(
+                    f"What was projected. Status is that of year {last_year}.",
+                    wording.fits_table(projection).rename(
+                        columns={"msy": "MSY", "f_over_fmsy": "F/FMSY"}
+                    ),
+                    percents=["weight"],
+                ),
                 probabilities(
                     "Risks by option. Darker is better.",
                     projection.risk_table,
@@ -37,7 +51,10 @@ def contents(projection: Projection) -> Report:
                 ),
             ],
         ),
-        Section("Strategy matrices", strategy_grids(projection.strategy_matrix, "Option")),
+        Section(
+            "Strategy matrices",
+            strategy_grids(wording.matrices_under_options(projection), "Option"),
+        ),
         Section(
             "Decision table",
             [
@@ -53,15 +70,12 @@ def contents(projection: Projection) -> Report:
             "Trajectories",
             [
                 Pictures(
-                    "The fit (grey) and projection (blue): the median and 90% interval.",
+                    "The fit (grey) and projection (blue): the median and 90% interval."
+                    + " Each fit's history is a line, and the projection pools them." * (count > 1),
                     "projection",
                     each(plots.projected, projection, projection.trajectories.option.values[:40]),
                 )
             ],
         ),
     ]
-    return Report(
-        f"Projections: {fit.title}",
-        f"From {fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
-        sections,
-    )
+    return Report(f"Projections: {title}", source, sections)
