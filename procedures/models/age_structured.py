@@ -195,8 +195,10 @@ class AgeStructuredModel(AssessmentModel):
         """By draw, curve and age."""
         return _curves_of_draws(self.curves, np.ascontiguousarray(values))
 
-    def population_arguments(self, values: Matrix, future: int) -> dict[str, Any]:
-        selectivity = self.selectivity(values)
+    def population_arguments(
+        self, values: Matrix, future: int, curves: Cube | None = None
+    ) -> dict[str, Any]:
+        selectivity = self.selectivity(values) if curves is None else curves
         return {
             "schedules": Schedules(
                 values[:, [MORTALITY]] * self.life.relative_mortality, *self.schedules[1:]

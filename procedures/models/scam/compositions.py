@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.kernels import inner, kernel
@@ -18,7 +19,7 @@ class Samples(NamedTuple):
     """Series of yearly samples of bins of ages, each level end to end."""
 
     source: IntVector
-    """By series: an index's number, or FISHERY."""
+    """By series: an index's number, FISHERY for all catch, or a `fleet_source`."""
     first_sample: IntVector
     year: IntVector
     first_bin: IntVector
@@ -26,6 +27,14 @@ class Samples(NamedTuple):
     end: IntVector
     """A bin holds the model's age classes from `youngest` up to `end`."""
     log_observed: Vector
+    weight: Vector
+    """By series, a multiplier of its log likelihood."""
+
+
+@register_jitable
+def fleet_source(number: int) -> int:
+    """The source that stands for a fleet, and also the fleet that a source stands for."""
+    return FISHERY - 1 - number
 
 
 def binned(
@@ -55,6 +64,7 @@ def binned(
         youngest,
         end,
         log_observed,
+        np.ones(len(sources)),
     )
 
 
@@ -114,7 +124,7 @@ def fit_samples(samples: Samples, s: int, at_age: Matrix, scratch: Matrix) -> tu
         for age in range(samples.youngest[samples.first_bin[i]]):
             at_age[i, age] = 0.0
         for b in range(samples.first_bin[i], samples.first_bin[i + 1]):
-            factor = residuals[b] / (variance * sums[b])
+            factor = samples.weight[s] * residuals[b] / (variance * sums[b])
             for age in range(samples.youngest[b], samples.end[b]):
                 at_age[i, age] *= factor
-    return -0.5 * freedom * math.log(variance), variance
+    return -0.5 * samples.weight[s] * freedom * math.log(variance), variance

@@ -1,55 +1,48 @@
-"""`scam`: its keys, its priors and its population."""
+"""`scam`: its priors and its population."""
 
+import copy
 from dataclasses import replace
-from typing import Any, Literal
+from functools import cached_property
 
 import numpy as np
-from pydantic import Field
 
-from mse.arrays import Cube, Matrix, Vector
+from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.recruitment import ar1, mean_one
-from mse.data.observations import Observations, total_catch_sd
-from mse.errors import UnusableDataError, suggestion
+from mse.data.observations import Observations, recent_shares
+from mse.errors import InputError
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Noise
-from procedures.models.age_structured import R0, RANGES, AgeStructuredModel, AgeStructuredSettings
+from procedures.inference.target import SAMPLING
+from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, AgeStructuredModel
 from procedures.models.base import NO_CAP
 from procedures.models.production import starts_unfished
 from procedures.models.scam import kernel
-from procedures.models.scam.compositions import FISHERY, binned, fit_samples
-from procedures.models.selectivity import COEFFICIENTS, DOME, LOGISTIC
+from procedures.models.scam.bias import known_shares
+from procedures.models.scam.compositions import FISHERY, fit_samples, fleet_source
+from procedures.models.scam.gears import Gears, suffixed
+from procedures.models.scam.layout import INITIAL_F, SIGMA_CATCH, SIGMA_RECRUITMENT, Data
+from procedures.models.scam.settings import ScamSettings
+from procedures.models.selectivity import COEFFICIENTS
 from procedures.models.series import Series, series_of
 
-_FORMS = {"logistic": LOGISTIC, "dome": DOME, "coefficients": COEFFICIENTS}
 _LEAST_RECRUITMENT_SD = 0.05
 _UNSTATED_CATCH_SD = 0.05
 _UNSTATED_INDEX_SD = 0.2
 
 
-class Scam(AgeStructuredSettings):
+class Scam(ScamSettings):
     """The statistical catch-age model (Martell 2010)."""
-
-    selectivity: Literal["assumed", "logistic", "dome", "coefficients"] | None = None
-    """The fishery's: the biology's own, or estimated in one of three forms. By default it is
-    estimated, in the biology's form, if the catch has been aged."""
-    curvature_sd: float = Field(0.3, gt=0)
-    """For coefficients: the SD of the second differences of their logs."""
-    dome_sd: float = Field(0.3, gt=0)
-    """For coefficients: the SD of any fall in their log from one age to the next."""
-    min_proportion: float = Field(0.02, ge=0, lt=0.5)
-    """An age with no more than this share of a sample is pooled with the next."""
-    initial_state: Literal["unfished", "mean_recruitment"] | None = None
-    """What the first year's ages deviate from: R0, or mean recruitment as in the paper. By default
-    `unfished` if the first catch is under a fifth of the largest."""
-    bias_correction: float = Field(0.0, ge=0, le=1)
-    """0 makes the stock-recruit curve the median of recruitment, as in the paper;
-    1 makes it the mean."""
-
-    title = "Statistical catch-age model"
-    ranges = RANGES | dict.fromkeys(("sigma_recruitment", "sigma_catch", "sigma_index"))
 
     def model(self, data: Observations) -> "ScamModel":
         return ScamModel(self, data)
+
+
+class _Population(AgeStructuredPopulation):
+    def equilibrium_yield(self, depletion: Vector) -> Matrix:
+        """Under the last year's selectivity, like the reference points."""
+        latest = copy.copy(self)
+        latest.stock = self.stock._replace(selectivity=self.stock.selectivity[:, -1:].copy())
+        return AgeStructuredPopulation.equilibrium_yield(latest, depletion)
 
 
 class ScamModel(AgeStructuredModel):
@@ -57,193 +50,234 @@ class ScamModel(AgeStructuredModel):
 
     def __init__(self, settings: Scam, data: Observations) -> None:
         super().__init__(settings, data)
-        self.settings, catch_sd = settings, total_catch_sd(data)[None]
-        self.add(
-            "sigma_recruitment",
-            max(self.biology.recruitment.sigma, _LEAST_RECRUITMENT_SD),
-            0.01,
-            3.0,
+        self.settings, self.gears = settings, Gears(self, settings)
+        self._add_parameters()
+        self.indices = series_of(data.indices, data.index_sd)
+        self.gears.add_curves()
+        self.index_timing = np.array([self.stated_timing(name) or 0.0 for name in data.index_names])
+        self.first_fished = int(np.argmax(self.catch > 0))
+        self.starts_at_equilibrium = settings.initial_state == "unfished" or (
+            settings.initial_state is None
+            and ("initial_f" in self.given or starts_unfished(self.catch, self.largest_catch))
         )
-        self.add(
-            "sigma_catch",
-            self.stated_sds(self.catch[None], catch_sd)[0] or _UNSTATED_CATCH_SD,
-            0.001,
-            2.0,
-        )
+        self._add_deviations()
+        self.check_all_used(self.gears.later_parameters)
+        self._check_initial_f()
+
+    def _add_parameters(self) -> None:
+        data, gears = self.data, self.gears
+        sigma = max(self.biology.recruitment.sigma, _LEAST_RECRUITMENT_SD)
+        self.add("sigma_recruitment", sigma, 0.01, 3.0)
+        self.add("initial_f", 0.0, 1e-4, 3.0)
+        stated = self.stated_sds(gears.catch, gears.catch_sd)
+        for name, sd in zip(self.names_for("sigma_catch", gears.fleets), stated, strict=True):
+            self.add(name, sd or _UNSTATED_CATCH_SD, 0.001, 2.0)
+        self.sigma_index = len(self.parameters)
         stated = self.stated_sds(data.indices, data.index_sd)
         for name, sd in zip(self.names_for("sigma_index", data.index_names), stated, strict=True):
             self.add(name, sd or _UNSTATED_INDEX_SD, 0.001, 3.0)
         self.add_catchabilities()
-        self.indices, self.catches = (
-            series_of(data.indices, data.index_sd),
-            series_of(self.catch[None], catch_sd),
-        )
-        self._set_samples()
-        self._set_curves()
-        self.starts_unfished = settings.initial_state == "unfished" or (
-            settings.initial_state is None and starts_unfished(self.catch, self.largest_catch)
-        )
-        sigma, sigma_catch = (
-            self.parameters[i].start for i in (kernel.SIGMA_RECRUITMENT, kernel.SIGMA_CATCH)
-        )
-        sd = min(sigma, 0.15) if len(self.samples.year) else 0.7 * sigma
+
+    def _add_deviations(self) -> None:
+        gears, sigma = self.gears, self.parameters[SIGMA_RECRUITMENT].start
+        sd = min(sigma, 0.15) if len(gears.samples.year) else 0.7 * sigma
         self.recruits = self.add_deviations("log_recruits_over_r0", np.zeros(self.years), sd)
         self.initial = self.add_deviations(
             "initial_deviations", np.zeros(self.oldest - 1), 0.7 * sigma
         )
-        self.fishing = self.add_deviations(
-            "f_deviations", np.full(len(self.catches.year), 0.2), sigma_catch, True
-        )
-        if settings.selectivity == "coefficients":
-            form, _, at_age = self._curves[0]
-            logs = np.log(np.maximum(at_age, 0.01))
-            self._curves[0] = (
-                form,
-                self.add_deviations("log_selectivity", logs - logs.mean(), 0.05),
-                at_age,
-            )
-        self.check_all_used()
-
-    def _set_samples(self) -> None:
-        data, sources, self.compositions = self.data, [], []
-        names = ("fishery", *data.fleet_names, *data.index_names)
-        for composition in data.compositions:
-            if composition.name not in names:
-                raise UnusableDataError(
-                    f"the ages named {composition.name!r} belong to no fleet or index. "
-                    f"{suggestion(composition.name, names)}"
+        self.fishing = self.initial + self.oldest - 1
+        for fleet, name in enumerate(gears.fleets):
+            start = np.full(np.count_nonzero(gears.fished[fleet]), 0.2)
+            sd = self.parameters[SIGMA_CATCH + fleet].start / gears.catches.weight[fleet] ** 0.5
+            self.add_deviations(suffixed("f_deviations", name), start, sd, True)
+        for c, (form, _, at_age) in enumerate(self._curves):
+            if form == COEFFICIENTS:
+                logs = np.log(np.maximum(at_age, 0.01))
+                name = suffixed("log_selectivity", self.curve_names[c])
+                self._curves[c] = (
+                    form,
+                    self.add_deviations(name, logs - logs.mean(), 0.05),
+                    at_age,
                 )
-            sources.append(
-                data.index_names.index(composition.name)
-                if composition.name in data.index_names
-                else FISHERY
-            )
-            if (
-                sources[-1] == FISHERY
-                and np.isfinite(composition.proportions[self.catch == 0]).any()
-            ):
-                self.notes.append(
-                    f"The ages of {composition.name!r} in years with no catch were not used."
-                )
-                composition = replace(
-                    composition,
-                    proportions=np.where(self.catch[:, None] > 0, composition.proportions, np.nan),
-                )
-            self.compositions.append(composition)
-        self.samples = binned(self.compositions, sources, self.oldest, self.settings.min_proportion)
-        if unused := sum(np.isfinite(c.proportions[:, 0]).sum() for c in self.compositions) - len(
-            self.samples.year
-        ):
-            self.notes.append(f"{unused} age samples fell in a single bin, and were not used.")
+        gears.add_walks()
+        for fleet in np.flatnonzero(gears.walk_sd):
+            self.curve_names.append(f"{gears.fleets[fleet]} in {self.data.years[-1]}")
 
-    def _set_curves(self) -> None:
-        data, choice = self.data, self.settings.selectivity
-        aged = set(self.samples.source[np.diff(self.samples.first_sample) > 0].tolist())
-        fleets = [self.assumed_curve(name, False) for name in data.fleet_names]
-        fishery: Any = fleets[0]
-        if any(curve != fishery for curve in fleets):
-            at_age = np.array(
-                [self.biology.selectivity_at(self.ages, curve)[0] for curve in fleets]
-            )
-            fishery = (data.catch_by_fleet.sum(axis=1) @ at_age).tolist()
-            self.notes.append(
-                "The fleets are fitted as one, whose assumed selectivity is their catch-weighted "
-                "mean."
-            )
-        estimated = FISHERY in aged if choice is None else choice != "assumed"
-        self.fleet_curve = np.array(
-            [self.add_curve("fishery", fishery, _FORMS.get(choice or ""), estimated)]
-        )
-        curves = []
-        for number, name in enumerate(data.index_names):
-            assumed = self.assumed_curve(name, True)
-            own = (
-                number in aged
-                or assumed != fishery
-                or any(f"{key}.{name}" in self.given for key in ("a50", "scale"))
-            )
-            curves.append(self.add_curve(name, assumed, None, number in aged) if own else 0)
-        self.index_curve = np.array(curves)
-        self.index_timing = np.array([self.stated_timing(name) or 0.0 for name in data.index_names])
+    @cached_property
+    def _starting_values(self) -> Matrix:
+        starts = [[p.start for p in self.parameters], *(run.start for run in self.deviations)]
+        return np.concatenate(starts)[None]
 
-    def kernel_data(self, purpose: int) -> kernel.Data:
-        return kernel.Data(
+    def _check_initial_f(self) -> None:
+        """Refuse a start that no stock could have; a search could not leave it."""
+        f = self.parameters[INITIAL_F].start
+        if f == 0 or not self.starts_at_equilibrium:
+            return
+        with np.errstate(all="ignore"):
+            numbers = self.population(self._starting_values).stock.numbers[0, 0]
+        if not (numbers > 0).all():
+            raise InputError(
+                f"parameters.initial_f: an F of {f:g} would wipe out a stock with steepness "
+                f"{self.parameters[STEEPNESS_AT].start:g}; lower it, or its prior's median"
+            )
+
+    @cached_property
+    def known(self) -> Vector:
+        """The share of each year class's variance that the data remove, oldest first."""
+        gears, values = self.gears, self._starting_values
+        curves = super().selectivity(values)[0]
+        fleets = curves[self.fleet_curve]
+        fishery = gears.catch.sum(axis=1) @ (fleets / fleets.max(axis=1, keepdims=True))
+        surveys = curves[self.index_curve]
+        # Sources count indices up from 0, and all catch and then the fleets down from -1.
+        by_source = np.concatenate([surveys, fleets[::-1], fishery[None]])
+        return known_shares(
             self.years,
-            self.life,
-            self.curves,
-            self.catches,
+            values[0, SIGMA_RECRUITMENT],
+            values[0, MORTALITY] * self.life.relative_mortality,
+            fishery,
             self.indices,
-            self.q_positions,
-            self.index_curve,
-            self.index_timing,
-            self.samples,
-            self.size_per_recruit,
-            self.starts_unfished,
-            self.settings.bias_correction,
-            self.settings.curvature_sd,
-            self.settings.dome_sd,
-            self.recruits,
-            self.initial,
-            self.fishing,
+            self.index_sds(values)[0],
+            surveys * self.life.index_weight,
+            gears.samples,
+            by_source[gears.samples.source],
         )
 
-    def _fishing(self, values: Matrix) -> Matrix:
-        """In the years with a catch."""
-        size = values[:, [R0]] * self.size_per_recruit
-        return self.catch[self.catches.year] / size * np.exp(self.run_of(values, "f_deviations"))
+    def _bias_correction(self, purpose: int) -> Vector:
+        """By year class, oldest first."""
+        given = self.settings.bias_correction
+        if given is None and purpose != SAMPLING:
+            shares = self.known.copy()
+        else:
+            shares = np.full(self.oldest - 1 + self.years, 1.0 if given is None else given)
+        if not self.starts_at_equilibrium:
+            # Mean recruitment is a mean of logs, which have had their correction.
+            shares[: self.oldest] -= shares[self.oldest - 1 :].mean()
+        return shares
+
+    def kernel_data(self, purpose: int) -> Data:
+        gears, shares = self.gears, self._bias_correction(purpose)
+        return Data(
+            years=self.years,
+            life=self.life,
+            curves=self.curves,
+            walks=gears.walks,
+            catches=gears.catches,
+            catch_of=gears.catch_of,
+            catch_curve=gears.curve_of[gears.fished],
+            first_fished=self.first_fished,
+            indices=self.indices,
+            q_positions=self.q_positions,
+            index_curve=self.index_curve,
+            index_timing=self.index_timing,
+            samples=gears.samples,
+            size_per_recruit=self.size_per_recruit,
+            starts_at_equilibrium=self.starts_at_equilibrium,
+            bias_correction=shares[self.oldest - 1 :],
+            initial_bias_correction=shares[: self.oldest - 1][::-1],
+            curvature_sd=self.settings.curvature_sd,
+            dome_sd=self.settings.dome_sd,
+            sigma_index=self.sigma_index,
+            recruits=self.recruits,
+            initial=self.initial,
+            fishing=self.fishing,
+        )
+
+    def selectivity(self, values: Matrix) -> Cube:
+        """The declared curves, and then where each random walk ends."""
+        curves = super().selectivity(values)
+        ends = [
+            curves[:, self.fleet_curve[[fleet]]] * self.gears.walked(values, fleet)[:, -1:]
+            for fleet in np.flatnonzero(self.gears.walk_sd)
+        ]
+        return np.concatenate([curves, *ends], axis=1) if ends else curves
+
+    def _fishing(self, values: Matrix, curves: Cube) -> tuple[Cube, Array]:
+        """F by draw, year and fleet, and the selectivity that it multiplies."""
+        gears, size = self.gears, values[:, [R0]] * self.size_per_recruit
+        logs = values[:, self.fishing : self.fishing + len(gears.catches.year)]
+        by_fleet = np.zeros((len(values), *gears.catch.shape))
+        by_fleet[:, gears.fished] = gears.catch[gears.fished] / size * np.exp(logs)
+        fishing, selectivity = by_fleet.transpose(0, 2, 1), gears.yearly_selectivity(values, curves)
+        if selectivity.shape[1] > 1:
+            # So that a fleet's F means the same in every year.
+            peaks = selectivity.max(axis=3)
+            fishing, selectivity = fishing * peaks, selectivity / peaks[..., None]
+        return fishing, np.ascontiguousarray(selectivity)
 
     def population(
         self, values: Matrix, future: int = 0, noise: Noise | None = None
     ) -> AgeStructuredPopulation:
-        population = AgeStructuredPopulation(**self.population_arguments(values, future))
+        curves = super().selectivity(values)
+        population = _Population(**self.population_arguments(values, future, curves))
+        fishing, selectivity = self._fishing(values, curves)
         logs = self.run_of(values, "log_recruits_over_r0")
-        level = 0.0 if self.starts_unfished else logs.mean(axis=1, keepdims=True)
         recruits = np.ascontiguousarray(values[:, [R0]] * np.exp(logs))
-        population.stock = population.stock._replace(known_recruits=recruits)
+        population.stock = population.stock._replace(
+            known_recruits=recruits, selectivity=selectivity
+        )
+        if values[:, INITIAL_F].any():
+            self._start_fished(population, values[:, [INITIAL_F]], fishing[:, self.first_fished])
+        level = 0.0 if self.starts_at_equilibrium else logs.mean(axis=1, keepdims=True)
         population.stock.numbers[:, 0, 0] = recruits[:, 0]
         population.stock.numbers[:, 0, 1:] *= np.exp(
             level + self.run_of(values, "initial_deviations")
         )
         population.count_spawners(0)
-        fishing = np.zeros((len(values), self.years, 1))
-        fishing[:, self.catches.year, 0] = self._fishing(values)
         population.advance(0, fishing, True, NO_CAP)
         if noise is not None:
-            sd = (
-                values[:, kernel.SIGMA_RECRUITMENT]
-                if self.projection_sd is None
-                else np.full(len(values), self.projection_sd)
-            )
-            shift = 0.5 * self.settings.bias_correction * values[:, kernel.SIGMA_RECRUITMENT] ** 2
-            last = np.log(population.multiplier[:, self.years - 1]) + shift
-            deviations = ar1(
-                noise("recruitment"), sd, self.biology.recruitment.autocorrelation, last
-            )
-            population.multiplier[:, self.years :] = mean_one(deviations, sd)
+            self._add_future_recruitment(population, values, noise)
             population.advance(self.years - 1, fishing[:, -1:], True, NO_CAP)
-        population.set_pattern(np.ones((len(values), 1)), 0)
-        population.reference = population.reference_points(0)
+        pattern = np.ones((len(values), 1))
+        if self.gears.apart:
+            pattern = fishing[:, np.flatnonzero(self.catch > 0)[-3:]].sum(axis=1)
+            population.shares = np.tile(recent_shares(self.gears.catch), (len(values), 1))
+        population.set_pattern(pattern, self.years - 1)
+        population.reference = population.reference_points(self.years - 1)
         return population
 
+    def _start_fished(self, population: AgeStructuredPopulation, f: Matrix, fleets: Matrix) -> None:
+        """Replace the unfished first year by that at `f`, shared as the fleets' F first is."""
+        stock, year = population.stock, self.first_fished
+        population.set_pattern(fleets, year)
+        selectivity = stock.selectivity[:, min(year, stock.selectivity.shape[1] - 1)]
+        fishing = f * (population.pattern[:, :, None] * selectivity).sum(axis=1)
+        mortality, numbers = stock.natural_mortality[:, 0], stock.numbers[:, 0]
+        numbers[:, 1:] *= np.exp(-fishing[:, :-1].cumsum(axis=1))
+        numbers[:, -1] *= np.expm1(-mortality[:, -1]) / np.expm1(-(mortality + fishing)[:, -1])
+        if self.starts_at_equilibrium:
+            ssb = population.equilibrium(year, f)[1]
+            numbers *= ssb / (numbers * stock.fecundity[:, 0]).sum(axis=1, keepdims=True)
+
+    def _add_future_recruitment(
+        self, population: AgeStructuredPopulation, values: Matrix, noise: Noise
+    ) -> None:
+        sigma, given = values[:, SIGMA_RECRUITMENT], self.settings.bias_correction
+        sd = sigma if self.projection_sd is None else np.full(len(values), self.projection_sd)
+        shift = 0.5 * (1.0 if given is None else given) * sigma**2
+        last = np.log(population.multiplier[:, self.years - 1]) + shift
+        deviations = ar1(noise("recruitment"), sd, self.biology.recruitment.autocorrelation, last)
+        population.multiplier[:, self.years :] = mean_one(deviations, sd)
+
     def derived(self, values: Matrix) -> dict[str, Vector]:
-        peak = self.selectivity(values)[:, 0].max(axis=1)
+        fishing, selectivity = self._fishing(values, super().selectivity(values))
+        peaks = (fishing[..., None] * selectivity).sum(axis=2).max(axis=2)
         return {
             "mean_recruitment": values[:, R0]
             * np.exp(self.run_of(values, "log_recruits_over_r0").mean(axis=1)),
-            "mean_f": peak * np.exp(np.log(self._fishing(values)).mean(axis=1)),
+            "mean_f": np.exp(np.log(peaks[:, self.catch > 0]).mean(axis=1)),
         }
 
     def index_sds(self, values: Matrix) -> Matrix:
-        return values[:, kernel.SIGMA_INDEX : kernel.SIGMA_INDEX + len(self.q_positions)]
+        return values[:, self.sigma_index : self.sigma_index + len(self.q_positions)]
 
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
-        return self.catches, values[:, [kernel.SIGMA_CATCH]]
+        return self.gears.catches, values[:, SIGMA_CATCH : self.sigma_index]
 
     def _sampled(self, population: AgeStructuredPopulation, s: int) -> Cube:
-        source = int(self.samples.source[s])
-        return population.sampled_at_age(
-            0, self.years, None if source == FISHERY else source, source != FISHERY
-        )
+        source = int(self.gears.samples.source[s])
+        gear = source if source >= 0 else None if source == FISHERY else fleet_source(source)
+        return population.sampled_at_age(0, self.years, gear, source >= 0)
 
     def expected_ages(self, population: AgeStructuredPopulation) -> list[Cube]:
         """Proportions by draw, year and each composition's own ages.
@@ -251,7 +285,7 @@ class ScamModel(AgeStructuredModel):
         Ages that the model holds as one class share it as they do in the data.
         """
         expected = []
-        for s, composition in enumerate(self.compositions):
+        for s, composition in enumerate(self.gears.compositions):
             classes = np.clip(composition.ages, 1, self.oldest)
             belongs = np.minimum(np.arange(1, self.oldest + 1), classes[-1])[:, None] == classes
             seen = np.nansum(composition.proportions, axis=0) + 1e-12
@@ -266,9 +300,9 @@ class ScamModel(AgeStructuredModel):
     def simulate(self, values: Vector, random: np.random.Generator) -> Observations:
         """Ages get logistic-normal errors with the variance that the draw leaves in the
         real ones."""
-        population, samples, compositions = self.population(values[None]), self.samples, []
+        population, samples, compositions = self.population(values[None]), self.gears.samples, []
         for s, (composition, expected) in enumerate(
-            zip(self.compositions, self.expected_ages(population), strict=True)
+            zip(self.gears.compositions, self.expected_ages(population), strict=True)
         ):
             at_age = np.ascontiguousarray(self._sampled(population, s)[0, samples.year])
             variance = fit_samples(samples, s, at_age, np.empty((2, len(samples.end))))[1]

@@ -1,0 +1,127 @@
+"""How well the data can know each year class, which sets its bias correction at a mode.
+
+Methot and Taylor (2011) correct a deviation by the share of its variance that the data remove.
+They take that from a fit's Hessian, and fit again. Here it comes from the observations' years and
+errors, on a stock in equilibrium, so it needs no fit and cannot depend on where one started.
+"""
+
+import numpy as np
+
+from mse.arrays import Matrix, Vector
+from mse.compiled.kernels import inner, kernel
+from procedures.models.scam.compositions import Samples
+from procedures.models.series import Series
+
+# An aged year class is seen many times, so doubling this moves its recruits by only 1 or 2%.
+_COMPOSITION_VARIANCE = 0.25
+_F_OVER_M = 0.5
+_LEAST_PLUS_SHARE = 0.02
+
+
+def known_shares(
+    years: int,
+    sd: float,
+    mortality: Vector,
+    fishery: Vector,
+    indices: Series,
+    index_sds: Vector,
+    index_weighting: Matrix,
+    samples: Samples,
+    sample_selectivity: Matrix,
+) -> Vector:
+    """By year class, from the first year's plus group to the last year's recruits."""
+    survival = np.exp(-mortality * (1 + _F_OVER_M * fishery / fishery.max()))
+    return _known_shares(
+        years, sd, survival, indices, index_sds, index_weighting, samples, sample_selectivity
+    )
+
+
+@kernel
+def _known_shares(
+    years: int,
+    sd: float,
+    survival: Vector,
+    indices: Series,
+    index_sds: Vector,
+    index_weighting: Matrix,
+    samples: Samples,
+    sample_selectivity: Matrix,
+) -> Vector:
+    ages, alive = survival.size, _year_classes(survival)
+    width = alive.size
+    # Year classes are counted back from the last, so a year sees a run of them in order of age.
+    precision, seen, summed = np.zeros((years + width - 1, width)), np.empty(width), np.empty(width)
+    precision[:, 0] = sd**-2
+    for s in range(index_sds.size):
+        _shares(alive, index_weighting[s], 0, width, seen)
+        for i in range(indices.start[s], indices.start[s + 1]):
+            weight = indices.weight[s] / (index_sds[s] * indices.relative_sd[i]) ** 2
+            _add_outer(precision, years - 1 - indices.year[i], weight, seen, 0, width)
+    for s in range(samples.source.size):
+        weight = samples.weight[s] / _COMPOSITION_VARIANCE
+        for i in range(samples.first_sample[s], samples.first_sample[s + 1]):
+            first, bins = years - 1 - samples.year[i], samples.first_bin[i : i + 2]
+            for b in range(bins[0], bins[1]):
+                end = width if samples.end[b] == ages else samples.end[b]
+                _shares(alive, sample_selectivity[s], samples.youngest[b], end, summed)
+                _add_outer(precision, first, weight, summed, samples.youngest[b], end)
+            # Proportions say nothing of what all of a year's ages have in common.
+            youngest = samples.youngest[bins[0]]
+            _add_outer(precision, first, -weight / (bins[1] - bins[0]), summed, youngest, width)
+    variance = _inverse_band(precision)[: years + ages - 1, 0]
+    return 1.0 - variance[::-1] / sd**2
+
+
+@kernel
+def _year_classes(survival: Vector) -> Vector:
+    """Numbers per recruit, with the plus group spread over the year classes that matter."""
+    alive = np.ones(survival.size + 50)
+    for a in range(1, alive.size):
+        alive[a] = alive[a - 1] * survival[min(a, survival.size) - 1]
+    width = survival.size
+    while width < alive.size and alive[width] > _LEAST_PLUS_SHARE:
+        width += 1
+    return alive[:width]
+
+
+@inner
+def _shares(alive: Vector, weighting: Vector, first: int, end: int, shares: Vector) -> None:
+    """Each year class's share of a sum, which is the slope of its log by their deviation."""
+    total = 1e-300
+    for a in range(first, end):
+        shares[a] = alive[a] * weighting[min(a, weighting.size - 1)]
+        total += shares[a]
+    for a in range(first, end):
+        shares[a] /= total
+
+
+@inner
+def _add_outer(band: Matrix, row: int, weight: float, slopes: Vector, first: int, end: int) -> None:
+    for a in range(first, end):
+        for older in range(a, end):
+            band[row + a, older - a] += weight * slopes[a] * slopes[older]
+
+
+@kernel
+def _inverse_band(band: Matrix) -> Matrix:
+    """The same band of a symmetric matrix's inverse, by its LDL factors, which overwrite it.
+
+    band[i, d] is the element at (i, i + d).
+    """
+    size, width = band.shape
+    for i in range(size):
+        reach = min(width, size - i)
+        for d in range(1, reach):
+            ratio = band[i, d] / band[i, 0]
+            for e in range(d, reach):
+                band[i + d, e - d] -= ratio * band[i, e]
+            band[i, d] = ratio
+    inverse = np.zeros_like(band)
+    for i in range(size - 1, -1, -1):
+        reach = min(width, size - i)
+        for d in range(reach - 1, -1, -1):
+            total = 1.0 / band[i, 0] if d == 0 else 0.0
+            for e in range(1, reach):
+                total -= band[i, e] * inverse[i + min(d, e), abs(d - e)]
+            inverse[i, d] = total
+    return inverse
