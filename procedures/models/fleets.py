@@ -42,7 +42,7 @@ class Fleets(NamedTuple):
 
 
 @inlined
-def _sd(multiple: float, scale: float, is_cv: bool) -> tuple[float, float]:
+def log_sd_of(multiple: float, scale: float, is_cv: bool) -> tuple[float, float]:
     """The log SD, and the derivative of its log by the scale."""
     if not is_cv:
         return multiple * scale, 1.0 / scale
@@ -73,7 +73,7 @@ def process_density(
     for s in range(errors.multiple.size):
         count = series.start[s + 1] - series.start[s]
         if count:
-            sd, slope = _sd(errors.multiple[s], values[scale], fleets.is_cv)
+            sd, slope = log_sd_of(errors.multiple[s], values[scale], fleets.is_cv)
             fit = fit_series(series, s, values[errors.first :], 0.0, sd, False, scratch)
             credit = count if fleets.integrated else 0
             total += fit.log_density + credit * math.log(sd)
@@ -120,7 +120,7 @@ def fleets_density(
         span, index = range(catches.start[fleet], catches.start[fleet + 1]), fleets.own_index[fleet]
         for i in span:
             predicted[i] = math.log(catch[catches.year[i], fleet])
-        sd, slope = _sd(fleets.catches.multiple[fleet], values[scale], fleets.is_cv)
+        sd, slope = log_sd_of(fleets.catches.multiple[fleet], values[scale], fleets.is_cv)
         fit = fit_series(catches, fleet, predicted, 0.0, sd, False, by_predicted)
         # Each effort is known about as well as its catch.
         credit = len(span) if fleets.integrated else 0
@@ -132,7 +132,7 @@ def fleets_density(
             catch[catches.year[i], fleet] = by_predicted[i]
             drift = deviation(fleets.drift, index, catches.year[i], values) if index >= 0 else 0.0
             predicted[i] = catches.observed[i] - log_size + values[fleets.efforts.first + i] - drift
-        sd, slope = _sd(fleets.efforts.multiple[fleet], values[scale], fleets.is_cv)
+        sd, slope = log_sd_of(fleets.efforts.multiple[fleet], values[scale], fleets.is_cv)
         mean_f = values[fleets.mean_f + fleet]
         fit = fit_series(
             fleets.efforts.series, fleet, predicted, -math.log(mean_f), sd, False, by_predicted
@@ -151,7 +151,7 @@ def fleets_density(
             predicted[i] = math.log(abundance[indices.year[i], s]) + deviation(
                 fleets.drift, s, indices.year[i], values
             )
-        sd, slope = _sd(fleets.indices.multiple[s], values[scale], fleets.is_cv)
+        sd, slope = log_sd_of(fleets.indices.multiple[s], values[scale], fleets.is_cv)
         fit = fit_index(
             indices, s, predicted, fleets.q_positions[s], sd, False, by_predicted, values, gradient
         )

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Vector
+from mse.arrays import Matrix, Vector
 from mse.biology.pella_tomlinson import pella_tomlinson_year
 from mse.compiled.borrowing import borrow
-from mse.compiled.kernels import inlined, kernel
+from mse.compiled.kernels import inlined, inner, kernel
 from procedures.models.fleets import (
     Errors,
     Fleets,
@@ -19,7 +19,14 @@ from procedures.models.fleets import (
     fleets_density,
     process_density,
     scratch_size,
-    smoothing_cost,
+)
+from procedures.models.pella_tomlinson.laplace import (
+    END,
+    MEAN,
+    Adjoint,
+    History,
+    Layout,
+    integrate_deviations,
 )
 from procedures.models.production import DepletionPriors, depletion_density
 
@@ -33,6 +40,7 @@ class Data(NamedTuple):
     fleets: Fleets
     processes: Errors
     depletion_priors: DepletionPriors
+    layout: Layout
 
 
 @inlined
@@ -47,78 +55,103 @@ def _varied(data: Data, values: Vector, parameter: int, year: int) -> float:
     return values[parameter] * math.exp(error) if error != 0 else values[parameter]
 
 
-@kernel
-def log_density(address: int, values: Vector, gradient: Vector) -> float:
-    data = borrow(address, Data)
-    years, fleets, processes = data.years, data.fleets, data.processes
-    fishing, catch = (
-        np.zeros((years, fleets.own_index.size)),
-        np.empty((years, fleets.own_index.size)),
+@inner
+def _run_forward(
+    data: Data, values: Vector, history: History, catch: Matrix, abundance: Matrix
+) -> None:
+    biomass, fishing, inputs = (
+        values[K] * values[INITIAL_DEPLETION],
+        history.fishing,
+        history.inputs,
     )
-    abundance, slopes = np.empty((years, fleets.q_positions.size)), np.empty((years, 2, 4))
-    scratch = np.zeros((5, scratch_size(fleets, years)))
-    depletion, by_log_depletion, shapes = scratch[2], scratch[3], scratch[4]
-    log_k = math.log(values[K])
-    fill_fishing(fleets, values, log_k, fishing)
-    biomass = values[K] * values[INITIAL_DEPLETION]
-    for t in range(years):
-        k, f_msy, shapes[t] = (
+    for t in range(data.years):
+        k, f_msy, shape = (
             _varied(data, values, K, t),
             _varied(data, values, RATE, t),
             _varied(data, values, SHAPE, t),
         )
         if data.rate_is_r:
-            f_msy *= _f_msy_over_r(shapes[t])[0]
+            ratio, slope = _f_msy_over_r(shape)
+            f_msy, history.rate_by_log_shape[t] = f_msy * ratio, slope * shape
         f = 0.0
         for fleet in range(fishing.shape[1]):
             f += fishing[t, fleet]
-        year = pella_tomlinson_year(biomass / k, f_msy, shapes[t], f)
-        depletion[t], biomass = biomass / values[K], year.end * k
+        inputs[0, t], inputs[1, t], inputs[2, t], inputs[3, t] = biomass / k, f, f_msy, shape
+        year = pella_tomlinson_year(biomass / k, f_msy, shape, f)
+        history.depletion[t], biomass = biomass / values[K], year.end * k
         for fleet in range(fishing.shape[1]):
             catch[t, fleet] = fishing[t, fleet] * year.mean * k
         for index in range(abundance.shape[1]):
             abundance[t, index] = year.mean * k
         for i in range(4):
-            slopes[t, 0, i], slopes[t, 1, i] = year.end_slopes[i], year.mean_slopes[i]
+            history.slopes[t, END, i] = year.end_slopes[i]
+            history.slopes[t, MEAN, i] = year.mean_slopes[i]
+
+
+@inner
+def _run_backward(
+    data: Data,
+    values: Vector,
+    history: History,
+    by_log_catch: Matrix,
+    by_log_abundance: Matrix,
+    adjoint: Adjoint,
+    gradient: Vector,
+) -> float:
+    """Completes the derivatives by ln F in `adjoint`. Returns that by ln K at those Fs."""
+    by_log_k = by_log_biomass = by_log_rate = by_log_shape = 0.0
+    for t in range(data.years - 1, -1, -1):
+        by_mean = 0.0
+        for fleet in range(by_log_catch.shape[1]):
+            by_mean += by_log_catch[t, fleet]
+        for index in range(by_log_abundance.shape[1]):
+            by_mean += by_log_abundance[t, index]
+        by_inputs, slopes = adjoint.by_inputs[t], history.slopes[t]
+        for i in range(4):
+            by_inputs[i] += by_log_biomass * slopes[END, i] + by_mean * slopes[MEAN, i]
+        by_start, by_f, by_rate, by_shape = by_inputs
+        by_shape = by_shape * history.inputs[3, t] + by_rate * history.rate_by_log_shape[t]
+        by_capacity = by_log_biomass + by_mean - by_start
+        add_to_deviation(data.processes, K, t, by_capacity, gradient)
+        add_to_deviation(data.processes, RATE, t, by_rate, gradient)
+        add_to_deviation(data.processes, SHAPE, t, by_shape, gradient)
+        by_log_k += by_capacity - adjoint.by_log_depletion[t]
+        by_log_rate += by_rate
+        by_log_shape += by_shape
+        by_log_biomass = by_start + adjoint.by_log_depletion[t]
+        for fleet in range(by_log_catch.shape[1]):
+            adjoint.by_log_fishing[t, fleet] += (
+                by_log_catch[t, fleet] + by_f * history.fishing[t, fleet]
+            )
+    gradient[RATE], gradient[SHAPE] = by_log_rate / values[RATE], by_log_shape / values[SHAPE]
+    gradient[INITIAL_DEPLETION] = by_log_biomass / values[INITIAL_DEPLETION]
+    return by_log_k + by_log_biomass
+
+
+@kernel
+def log_density(address: int, values: Vector, gradient: Vector) -> float:
+    data = borrow(address, Data)
+    years, fleets, priors = data.years, data.fleets, data.depletion_priors
+    by_fleet, rows = np.zeros((3, years, fleets.own_index.size)), np.zeros((7, years))
+    history = History(by_fleet[0], rows[0], rows[3:], rows[1], np.empty((years, 2, 4)))
+    adjoint = Adjoint(np.zeros((years, 4)), by_fleet[1], rows[2])
+    catch, abundance = by_fleet[2], np.empty((years, fleets.q_positions.size))
+    scratch = np.zeros((2, scratch_size(fleets, years)))
+    log_k = math.log(values[K])
+    fill_fishing(fleets, values, log_k, history.fishing)
+    _run_forward(data, values, history, catch, abundance)
 
     total, by_log_k = fleets_density(
         fleets, SIGMA, log_k, catch, abundance, values, gradient, scratch
     )
-    total += process_density(processes, fleets, SIGMA, values, gradient, scratch[0])
-    total += depletion_density(data.depletion_priors, depletion, by_log_depletion)
+    total += process_density(data.processes, fleets, SIGMA, values, gradient, scratch[0])
+    total += depletion_density(priors, history.depletion, adjoint.by_log_depletion)
+    if data.layout.recursion.size and math.isfinite(total):
+        term, by_sigma = integrate_deviations(data.layout, history, priors, values[SIGMA], adjoint)
+        total += term
+        gradient[SIGMA] += by_sigma
 
-    by_log_biomass = by_log_rate = by_log_shape = 0.0
-    for t in range(years - 1, -1, -1):
-        by_mean = 0.0
-        for fleet in range(catch.shape[1]):
-            by_mean += catch[t, fleet]
-        for index in range(abundance.shape[1]):
-            by_mean += abundance[t, index]
-        end_by_start, end_by_f, end_by_rate, end_by_shape = slopes[t, 0]
-        mean_by_start, mean_by_f, mean_by_rate, mean_by_shape = slopes[t, 1]
-        by_start = by_log_biomass * end_by_start + by_mean * mean_by_start
-        by_f = by_log_biomass * end_by_f + by_mean * mean_by_f
-        by_rate = by_log_biomass * end_by_rate + by_mean * mean_by_rate
-        by_shape = by_log_biomass * end_by_shape + by_mean * mean_by_shape
-        if data.rate_is_r:
-            by_shape += by_rate * _f_msy_over_r(shapes[t])[1]
-        by_capacity = by_log_biomass + by_mean - by_start
-        add_to_deviation(processes, K, t, by_capacity, gradient)
-        add_to_deviation(processes, RATE, t, by_rate, gradient)
-        add_to_deviation(processes, SHAPE, t, by_shape * shapes[t], gradient)
-        by_log_k += by_capacity - by_log_depletion[t]
-        by_log_rate += by_rate
-        by_log_shape += by_shape * shapes[t]
-        by_log_biomass = by_start + by_log_depletion[t]
-        for fleet in range(catch.shape[1]):
-            catch[t, fleet] += by_f * fishing[t, fleet]
-    surplus_variance = processes.multiple[K] ** 2 + processes.multiple[RATE] ** 2
-    total -= smoothing_cost(fleets, surplus_variance, fishing, catch)
-    by_log_k += by_log_biomass + add_fishing_slopes(fleets, catch, gradient)
-    gradient[K], gradient[RATE], gradient[SHAPE] = (
-        by_log_k / values[K],
-        by_log_rate / values[RATE],
-        by_log_shape / values[SHAPE],
-    )
-    gradient[INITIAL_DEPLETION] = by_log_biomass / values[INITIAL_DEPLETION]
+    by_log_k += _run_backward(data, values, history, catch, abundance, adjoint, gradient)
+    by_log_k += add_fishing_slopes(fleets, adjoint.by_log_fishing, gradient)
+    gradient[K] = by_log_k / values[K]
     return total

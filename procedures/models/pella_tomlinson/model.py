@@ -11,8 +11,10 @@ from mse.data.observations import Observations
 from mse.distributions import log_uniform, lognormal
 from mse.population.base import Noise, Population
 from mse.population.biomass import BiomassPopulation
+from procedures.inference.target import SAMPLING
 from procedures.models.base import NO_CAP
 from procedures.models.pella_tomlinson import kernel
+from procedures.models.pella_tomlinson.laplace import NO_LAYOUT, layout_of
 from procedures.models.production import DEFAULT_PROJECTION_SD, ProductionModel, ProductionSettings
 from procedures.models.series import Series
 from procedures.models.state_space import Error, FleetErrors, StateSpace
@@ -44,8 +46,8 @@ class PellaTomlinson(ProductionSettings):
     errors: PellaTomlinsonErrors = Field(default_factory=PellaTomlinsonErrors)
     """Process and observation errors."""
     joint_mode: bool = False
-    """Take the paper's joint mode, whose sigma is too small, rather than allow for the
-    deviations."""
+    """Take the paper's joint mode, whose sigma is too small, rather than integrate the
+    deviations out."""
 
     title = "State-space Pella-Tomlinson model"
     ranges = dict.fromkeys(
@@ -84,10 +86,10 @@ class PellaTomlinsonModel(ProductionModel):
         self.check_all_used()
 
     def kernel_data(self, purpose: int) -> kernel.Data:
-        fleets = self.space.fleets(purpose, not self.joint_mode)
-        return kernel.Data(
-            self.years, self.rate_is_r, fleets, self.processes, self.depletion_priors(purpose)
-        )
+        fleets, priors = self.space.fleets(purpose, False), self.depletion_priors(purpose)
+        is_joint = self.joint_mode or purpose == SAMPLING
+        layout = NO_LAYOUT if is_joint else layout_of(fleets, self.processes, priors, self.years)
+        return kernel.Data(self.years, self.rate_is_r, fleets, self.processes, priors, layout)
 
     def _f_msy(self, rate: Array, shape: Array) -> Array:
         return rate * _f_msy_over_r(shape) if self.rate_is_r else rate

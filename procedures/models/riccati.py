@@ -1,0 +1,199 @@
+"""The Laplace approximation's log determinant, in time proportional to the years.
+
+Linearised about the deviations, a model is a linear Gaussian state-space model. The determinant of
+its Hessian is the product of a Kalman filter's innovation variances, over the product of the
+variances of all its errors. That is the Gauss-Newton Hessian: it lacks the residuals times the
+dynamics' second derivatives, and so is always positive definite.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import IntMatrix, IntVector, Matrix, Vector
+from mse.compiled.kernels import inlined, inner, kernel
+from procedures.models.fleets import log_sd_of
+from procedures.models.rows import LANES, add_to_row, row_product, set_row
+
+OBSERVED, SKIPPED = -1, -2
+
+
+class Recursion(NamedTuple):
+    """Every year takes the same steps. Each step adds an error to a weighted sum of states, and
+    then observes the sum or puts it in a state. All states start at exactly 0."""
+
+    size: int
+    """The number of states, padded; 0 if the deviations are not integrated out."""
+    target: IntMatrix
+    """By year and step: a state, OBSERVED or SKIPPED."""
+    variance: Matrix
+    """By year and step, relative to the step's own."""
+    multiple: Vector
+    """By step, of the model's scale; 0 for an SD of 1."""
+    errors: Vector
+    """By step, how many of its variances divide the determinant."""
+    log_divisor: float
+    """What the relative variances divide it by."""
+    start: IntVector
+    """Step s has the terms from start[s] to start[s + 1]."""
+    state: IntVector
+    """By term."""
+    weight: Matrix
+    """By year and term. The model fills in those that are derivatives of its dynamics."""
+
+
+class Filter(NamedTuple):
+    covariance: Matrix
+    by_covariance: Matrix
+    """Added to its transpose, the derivative of the log determinant."""
+    undo: Matrix
+    """For each step taken: an observation's covariance with the states, or the row overwritten."""
+    precision: Vector
+    """For each step taken, of its innovation."""
+    work: Matrix
+
+
+@inlined
+def _filter(
+    recursion: Recursion, size: int, weight: Matrix, variances: Vector, kalman: Filter
+) -> float:
+    """The sum of the log innovation variances."""
+    covariance, cross = kalman.covariance, kalman.work[0, :size]
+    total, product, taken = 0.0, 1.0, 0
+    for t in range(len(weight)):
+        for step in range(variances.size):
+            target = recursion.target[t, step]
+            if target == SKIPPED:
+                continue
+            first, end = np.uint64(recursion.start[step]), np.uint64(recursion.start[step + 1])
+            set_row(cross, weight[t, first], covariance[np.uint64(recursion.state[first])])
+            for term in range(first + np.uint64(1), end):
+                add_to_row(cross, weight[t, term], covariance[np.uint64(recursion.state[term])])
+            variance = recursion.variance[t, step] * variances[step]
+            for term in range(first, end):
+                variance += weight[t, term] * cross[np.uint64(recursion.state[term])]
+            if target < 0:
+                kalman.precision[taken] = precision = 1.0 / variance
+                set_row(kalman.undo[taken, :size], 1.0, cross)
+                for i in range(size):
+                    add_to_row(covariance[i, :size], -cross[i] * precision, cross)
+                product *= variance
+                if not 1e-100 < product < 1e100:
+                    total, product = total + math.log(product), 1.0
+            else:
+                set_row(kalman.undo[taken, :size], 1.0, covariance[target])
+                set_row(covariance[target, :size], 1.0, cross)
+                for i in range(size):
+                    covariance[i, target] = cross[i]
+                covariance[target, target] = variance
+            taken += 1
+    return total + math.log(product)
+
+
+@inlined
+def _unobserve(kalman: Filter, size: int, taken: int, by_cross: Vector) -> float:
+    """Fills in half the derivative by the covariances. Returns that by the variance."""
+    cross, precision, by_rows = kalman.undo[taken, :size], kalman.precision[taken], kalman.work[1]
+    set_row(by_cross, 0.0, cross)
+    for i in range(size):
+        gain = cross[i] * precision
+        add_to_row(kalman.covariance[i, :size], gain, cross)
+        add_to_row(by_cross, -gain, kalman.by_covariance[i])
+        by_rows[i] = row_product(cross, kalman.by_covariance[i])
+    add_to_row(by_cross, -precision, by_rows)
+    return precision * (1.0 - row_product(cross, by_cross))
+
+
+@inlined
+def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Vector) -> float:
+    """As `_unobserve`."""
+    old, slopes = kalman.undo[taken, :size], kalman.by_covariance
+    by_variance = 2.0 * slopes[target, target]
+    slopes[target, target] = 0.0
+    for i in range(size):
+        by_cross[i] = slopes[target, i] + slopes[i, target]
+        slopes[i, target], kalman.covariance[i, target] = 0.0, old[i]
+    set_row(slopes[target, :size], 0.0, old)
+    set_row(kalman.covariance[target, :size], 1.0, old)
+    return by_variance
+
+
+@inlined
+def _unfilter(
+    recursion: Recursion,
+    size: int,
+    weight: Matrix,
+    kalman: Filter,
+    by_weight: Matrix,
+    by_variances: Vector,
+) -> None:
+    """The adjoint of minus half of `_filter`."""
+    by_cross, taken = kalman.work[0, :size], len(kalman.undo)
+    for t in range(len(weight) - 1, -1, -1):
+        for step in range(by_variances.size - 1, -1, -1):
+            target = recursion.target[t, step]
+            if target == SKIPPED:
+                continue
+            taken -= 1
+            if target < 0:
+                by_variance = _unobserve(kalman, size, taken, by_cross)
+            else:
+                by_variance = _unassign(kalman, size, taken, target, by_cross)
+            by_variances[step] -= 0.5 * by_variance * recursion.variance[t, step]
+            terms = range(np.uint64(recursion.start[step]), np.uint64(recursion.start[step + 1]))
+            for term in terms:
+                by_cross[np.uint64(recursion.state[term])] += 0.5 * by_variance * weight[t, term]
+            for term in terms:
+                state = np.uint64(recursion.state[term])
+                add_to_row(kalman.by_covariance[state, :size], weight[t, term], by_cross)
+            for term in terms:
+                by_cross[np.uint64(recursion.state[term])] += 0.5 * by_variance * weight[t, term]
+            for term in terms:
+                row = kalman.covariance[np.uint64(recursion.state[term])]
+                by_weight[t, term] = -row_product(by_cross, row)
+
+
+@inner
+def _both_ways(
+    recursion: Recursion, weight: Matrix, by_step: Matrix, kalman: Filter, by_weight: Matrix
+) -> float:
+    """One fleet and one index need the least size, for which the loops are then unrolled."""
+    if recursion.size == LANES:
+        total = _filter(recursion, LANES, weight, by_step[0], kalman)
+        _unfilter(recursion, LANES, weight, kalman, by_weight, by_step[1])
+    else:
+        total = _filter(recursion, recursion.size, weight, by_step[0], kalman)
+        _unfilter(recursion, recursion.size, weight, kalman, by_weight, by_step[1])
+    return total
+
+
+@kernel
+def laplace_term(
+    recursion: Recursion, weight: Matrix, scale: float, is_cv: bool, by_weight: Matrix
+) -> tuple[float, float]:
+    """Minus half the log determinant, and its derivative by the scale. `by_weight` starts at 0."""
+    size, steps, taken = recursion.size, recursion.multiple.size, 0
+    for target in recursion.target.flat:
+        taken += target != SKIPPED
+    squares, by_step = np.zeros((2 * size + 2, size)), np.zeros((3, steps))
+    kalman = Filter(
+        squares[:size],
+        squares[size : 2 * size],
+        np.empty((taken, size)),
+        np.empty(taken),
+        squares[2 * size :],
+    )
+    variances, by_variances, slopes = by_step[0], by_step[1], by_step[2]
+    total, by_scale = 0.5 * recursion.log_divisor, 0.0
+    for step in range(steps):
+        variances[step] = 1.0
+        if recursion.multiple[step]:
+            sd, slopes[step] = log_sd_of(recursion.multiple[step], scale, is_cv)
+            variances[step] = sd * sd
+            total += recursion.errors[step] * math.log(sd)
+    total -= 0.5 * _both_ways(recursion, weight, by_step, kalman, by_weight)
+    for step in range(steps):
+        by_log_sd = recursion.errors[step] + 2.0 * variances[step] * by_variances[step]
+        by_scale += by_log_sd * slopes[step]
+    return total, by_scale
