@@ -16,12 +16,12 @@ from mse.loop.advice import INTERVAL
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.streams import stream
 from procedures.assessing import Assessment, assess
-from procedures.inference.mode import curvature_at, normal_draws
+from procedures.doubts import Evidence, doubts_of, mode_against_draws
+from procedures.draws import Draws, draws_of
 from procedures.models.base import AssessmentModel
 from procedures.models.settings import AssessmentSettings
-from procedures.outlooks import HessianOutlook, ModelOutlook
+from procedures.outlooks import ModeAndDraws, ModelOutlook
 
-_NORMAL_DRAWS = 2000
 _CURVE_DRAWS = 200
 _DEPLETIONS = np.linspace(0.005, 1, 200)
 
@@ -32,15 +32,15 @@ def full_fit(kind: str, settings: AssessmentSettings, data: Observations, peels:
     model, solution = assessment.model, assessment.solution
     # A fit that found no possible start has no stock, and its numbers are NaN.
     with np.errstate(all="ignore"):
-        outlook = assessment.with_errors()
-        draws, notes = _draws(assessment, random)
+        draws = draws_of(assessment, settings, random)
+        outlook = _outlook(assessment, draws)
         groups = {
             "estimates": _estimates(outlook),
             "series": _series(outlook),
             "fitted": _fitted(outlook),
             "curves": _curves(model, solution.values),
             "priors": _priors(model, ignored=settings.method == "mle"),
-            "posterior": _posterior(assessment, draws),
+            "posterior": _posterior(assessment, outlook),
             "sample_stats": xr.Dataset(
                 {
                     name: (("chain", "draw"), values)
@@ -48,6 +48,7 @@ def full_fit(kind: str, settings: AssessmentSettings, data: Observations, peels:
                 }
             ),
         }
+        doubts, notes = _judged(assessment, draws, groups) if solution.converged else ([], [])
         if peels:
             from procedures.diagnostics import diagnose
 
@@ -63,42 +64,62 @@ def full_fit(kind: str, settings: AssessmentSettings, data: Observations, peels:
     return Fit(
         model=kind,
         title=settings.title,
-        method=settings.method or settings.default_method,
+        method=assessment.method,
         converged=solution.converged,
         message=solution.message,
         on_bound=solution.on_bound,
-        inference={name: float(value) for name, value in solution.diagnostics.items()},
-        notes=(*data.notes, *later_note(data, "were not fitted"), *model.notes, *notes),
+        inference={
+            name: float(value)
+            for name, value in {**solution.diagnostics, **draws.diagnostics}.items()
+        },
+        notes=(
+            *data.notes,
+            *later_note(data, "were not fitted"),
+            *model.notes,
+            *assessment.notes,
+            *notes,
+        ),
+        doubts=tuple(doubts),
         settings=settings.table(),
         data=data,
         groups=groups,
     )
 
 
-def _draws(assessment: Assessment, random: np.random.Generator) -> tuple[Matrix, list[str]]:
-    """The sample itself, or draws from the normal approximation at a mode."""
-    solution = assessment.solution
-    if solution.point is None or not len(solution.point):
-        return solution.values, []
-    curvature = curvature_at(assessment.problem, solution.point)
-    if not (curvature.is_peak and solution.converged):
-        return solution.values, [
-            "The estimate is not at a peak, so it has no intervals and projections lack its "
-            "uncertainty. Fix a parameter, or give it a prior."
-        ]
-    points, discarded = normal_draws(
-        assessment.problem, solution.point, curvature.factor, _NORMAL_DRAWS, random
+def _outlook(assessment: Assessment, draws: Draws) -> ModelOutlook:
+    point, mode = assessment.solution.point, assessment.solution.values
+    if point is None or not len(point):
+        return assessment.outlook
+    return ModeAndDraws(
+        assessment.model, np.vstack([mode, draws.values]) if len(draws.values) > 1 else mode
     )
-    note = (
-        f"Projections use a normal approximation; {discarded:.0%} of its draws were out of bounds "
-        "or impossible, and were discarded. A sampler avoids this."
-    )
-    return assessment.problem.values(points), [note] if discarded >= 0.005 else []
 
 
-def _statistics(outlook: ModelOutlook, draws: Array, signed: bool = False) -> Array:
-    extra = {"signed": signed} if isinstance(outlook, HessianOutlook) else {}
-    return np.array([outlook.percentile(draws, level, **extra) for level in (50, *INTERVAL)])
+def _judged(
+    assessment: Assessment, draws: Draws, groups: Mapping[str, xr.Dataset]
+) -> tuple[list[str], list[str]]:
+    """A converged fit's doubts, and lesser notes on its draws."""
+    doubts = doubts_of(
+        Evidence(
+            assessment,
+            groups["estimates"].estimate.to_pandas(),
+            groups["series"].depletion.values[0],
+            groups["fitted"].index_residual.values,
+        )
+    )
+    notes: list[str] = []
+    if assessment.method == "mode" and len(draws.values) > 1:
+        drawn = groups["posterior"].quantity_draws
+        far, notes = mode_against_draws(
+            assessment.outlook.quantities(),
+            {name: drawn.sel(quantity=name).values.ravel() for name in drawn.quantity.values},
+        )
+        doubts += far
+    return [*doubts, *filter(None, [draws.fault])], [*notes, *filter(None, [draws.note])]
+
+
+def _statistics(outlook: ModelOutlook, draws: Array) -> Array:
+    return np.array([outlook.percentile(draws, level) for level in (50, *INTERVAL)])
 
 
 def _estimates(outlook: ModelOutlook) -> xr.Dataset:
@@ -108,8 +129,7 @@ def _estimates(outlook: ModelOutlook) -> xr.Dataset:
         **{p.name: model.column(values, p.name) for p in model.parameters},
         **model.derived(values),
     }
-    signed = {p.name for p in model.parameters if not p.is_log}
-    table = np.array([_statistics(outlook, draws, name in signed) for name, draws in named.items()])
+    table = np.array([_statistics(outlook, draws) for draws in named.values()])
     return xr.Dataset(
         {"estimate": (("name", "statistic"), table)},
         {"name": list(named), "statistic": list(STATISTICS)},
@@ -219,13 +239,12 @@ def _priors(model: AssessmentModel, ignored: bool) -> xr.Dataset:
     )
 
 
-def _posterior(assessment: Assessment, draws: Matrix) -> xr.Dataset:
+def _posterior(assessment: Assessment, outlook: ModelOutlook) -> xr.Dataset:
     """Names are coordinates, not variables, because they hold users' text."""
     model, names = assessment.model, assessment.problem.names
-    outlook = (
-        assessment.outlook if draws is assessment.solution.values else ModelOutlook(model, draws)
-    )
-    quantities = outlook.quantities()
+    first = int(isinstance(outlook, ModeAndDraws) and len(outlook.values) > 1)
+    draws = outlook.values[first:]
+    quantities = {name: values[first:] for name, values in outlook.quantities().items()}
     arrays = {
         "parameter": np.array([model.column(draws, name) for name in names])
         .reshape(len(names), len(draws))

@@ -50,8 +50,19 @@ class ModelOutlook(StockOutlook, FittedOutlook):
         return self.model.simulate(self.values[draw], random), truth
 
 
+class ModeAndDraws(ModelOutlook):
+    """The first row is a mode, and gives the value. The rest are draws, and give the intervals."""
+
+    def percentile(self, draws: Array, percentile: float) -> Any:
+        if percentile == 50:
+            return draws[0]
+        if len(draws) == 1:
+            return np.full_like(draws[0], np.nan)
+        return np.percentile(draws[1:], percentile, axis=0)
+
+
 class HessianOutlook(ModelOutlook):
-    """A mode, with errors by the delta method: on the log scale for whatever is positive.
+    """A mode in the loop, with quick errors by the delta method on the log scale.
 
     The first row is the mode. Each other is nudged from it along one axis of the covariance.
     """
@@ -63,12 +74,10 @@ class HessianOutlook(ModelOutlook):
         nudges = _NUDGE * curvature.factor.T if self.is_peak else np.empty((0, len(point)))
         super().__init__(model, problem.values(np.vstack([point, point + nudges])))
 
-    def percentile(self, draws: Array, percentile: float, signed: bool = False) -> Any:
+    def percentile(self, draws: Array, percentile: float) -> Any:
         mode = draws[0]
         if percentile == 50:
             return mode
         error = np.sqrt(((draws[1:] - mode) ** 2).sum(axis=0)) / _NUDGE if self.is_peak else np.nan
         shift = ndtri(percentile / 100) * error
-        if signed:
-            return mode + shift
         return mode * np.exp(np.clip(shift / np.where(mode > 0, mode, np.inf), -50, 50))

@@ -31,6 +31,9 @@ def fit(
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
     report: options.Report = True,
+    workers: Annotated[
+        int | None, Option(help="Threads for chains and peels; by default one to a core.")
+    ] = None,
 ) -> None:
     """Fit one assessment model."""
     from mse.data.summary import used
@@ -50,10 +53,13 @@ def fit(
         out=out,
         overwrite=overwrite,
         report=report,
+        workers=workers,
+        progress=True,
     )
     printing.used(used(result.data))
     if as_json:
         printing.as_json(result.summary())
+        printing.used(*wording.doubts(result))
     else:
         printing.table(
             "Priors",
@@ -67,7 +73,7 @@ def fit(
         for title, table in wording.diagnostic_tables(result).items():
             printing.table(title, table)
         print(", ".join(f"{name} {value:.4g}" for name, value in result.inference.items()))
-        print(wording.status(result))
+        print(wording.status(result), *wording.doubts(result), sep="\n")
     printing.notes(
         [
             *([wording.status(result)] if as_json and not result.converged else []),

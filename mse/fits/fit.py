@@ -35,6 +35,8 @@ class Fit:
     data: Observations
     groups: dict[str, xr.Dataset]
     """All that is stored, by group. See docs/reference/store.md."""
+    doubts: tuple[str, ...] = ()
+    """Why the estimates may not be believable although the fit converged, each with a mend."""
 
     def __repr__(self) -> str:
         return (
@@ -65,6 +67,7 @@ class Fit:
         """What `mse fit --json` prints. A number that is missing or infinite is None."""
         summary = {
             "converged": self.converged,
+            "doubts": list(self.doubts),
             "estimates": self.estimates.to_dict("index"),
             "model": self.model,
             "method": self.method,
@@ -99,7 +102,7 @@ class Fit:
         return named
 
     def to_arviz(self) -> Any:
-        """An ArviZ InferenceData. A mode's draws come from its normal approximation."""
+        """An ArviZ InferenceData of the draws behind the intervals and projections."""
         import arviz
 
         groups = {

@@ -11,8 +11,9 @@ def status(fit: Fit) -> str:
         return f"The fit did not converge: {fit.message}. Do not use these estimates."
     value = fit.estimates.value
     draws = fit.groups["posterior"].quantity_draws
+    verdict = "The fit converged" + ", but there are doubts about it" * bool(fit.doubts)
     text = (
-        f"The fit converged. In year {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} "
+        f"{verdict}. In year {fit.data.years[-1]}, B/BMSY is {value['b_over_bmsy']:.2f} "
         f"and F/FMSY is {value['f_over_fmsy']:.2f}; "
         f"MSY is {number(value['msy'])} {fit.data.unit}".strip()
         + "."
@@ -27,6 +28,10 @@ def status(fit: Fit) -> str:
             f"{float(overfishing):.0%} of overfishing."
         )
     return text
+
+
+def doubts(fit: Fit) -> list[str]:
+    return [f"Doubt: {doubt}" for doubt in fit.doubts]
 
 
 def warnings(fit: Fit) -> list[str]:

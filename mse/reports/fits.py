@@ -8,7 +8,7 @@ import tomli_w
 from mse import plots
 from mse.data.summary import describe, used
 from mse.fits.fit import Fit
-from mse.fits.wording import diagnostic_tables, status, warnings
+from mse.fits.wording import diagnostic_tables, doubts, status, warnings
 from mse.reports.blocks import (
     Pictures,
     Report,
@@ -96,8 +96,8 @@ def contents(fit: Fit) -> Report:
         ],
     )
     if fit.groups["posterior"].sizes["parameter"]:
-        approximation = " At a mode, the posterior shown is its normal approximation." * (
-            fit.method in ("mode", "mle")
+        approximation = " Shown here is the likelihood's normal approximation." * (
+            fit.method == "mle"
         )
         priors.blocks.append(
             Pictures(
@@ -134,6 +134,7 @@ def contents(fit: Fit) -> Report:
             "The answer",
             [
                 Text(status(fit), "lead"),
+                *warnings_of(doubts(fit)),
                 Text(used(fit.data)),
                 *warnings_of(warnings(fit)),
                 grid(f"Status is that of year {fit.data.years[-1]}.", table),

@@ -30,6 +30,7 @@ _DESCRIPTION = (
     "on_bound",
     "inference",
     "notes",
+    "doubts",
     "settings",
 )
 
@@ -138,5 +139,5 @@ def open_fit(folder: str | Path) -> Fit:
             name: with_plain_text(node.to_dataset().load()) for name, node in tree.children.items()
         }
     described = json.loads(attributes["fit"])
-    described |= {key: tuple(described[key]) for key in ("on_bound", "notes")}
+    described |= {key: tuple(described.get(key, ())) for key in ("on_bound", "notes", "doubts")}
     return Fit(**described, data=_observations(groups.pop("data")), groups=groups)
