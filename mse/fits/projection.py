@@ -220,7 +220,9 @@ def _summarised(
     for option in options:
         statuses = projector.status(option)
         by_option = [{name: one[:, None] for name, one in status.items()} for status in statuses]
-        means = {name: projector.mean(by_option, met) for name, (met, _) in MEASURES.items()}
+        means: dict[str, Any] = {
+            name: projector.mean(by_option, met) for name, (met, _) in MEASURES.items()
+        }
         matrices.append(strategy_matrices(means, [option.label], years, "option"))
         bands.append([projector.percentiles(statuses, name, (50, *INTERVAL)) for name in _SHOWN])
         rows += _decisions(projector, option.label, statuses, horizons)
