@@ -1,30 +1,37 @@
 """How often 90% intervals cover a known truth:
-python -m benchmarks.calibration [models conditioning]"""
+python -m benchmarks.calibration [models] [conditioning] [MODEL ...] [--count N] [--workers N]"""
 
-import sys
+import argparse
 import tempfile
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import mse
+from benchmarks import known_stocks
+from benchmarks.known_stocks import CATCH, YEARS, catch_at_age, fletcher, porch, schaefer, template
 from benchmarks.workloads import study
-from mse import components
-from mse.biology.production import FLETCHER
 from mse.data.writer import data_tables
-from mse.population.biomass import BiomassPopulation
 from mse.running.blocks import Job, condition, prepare
-from mse.schema import Table
+from mse.schema import Table, merge
 from mse.studies.study import build_study
-from procedures.inference.target import LIKELIHOOD, log_densities
-from procedures.outlooks import ModelOutlook
 
-YEARS, DATA_SETS, STOCKS = 40, 200, 100
-CATCH = np.interp(np.arange(YEARS), [0, 22, YEARS], [10, 110, 45])
+DATA_SETS, STOCKS = 200, 100
+Map = Callable[..., Iterable[Any]]
+
+
+class Case(NamedTuple):
+    model: str
+    variant: str
+    config: Table
+    simulator: known_stocks.Simulator
+    method: str | None = None
+    """None is the model's default, with whatever it falls back on."""
 
 
 def lognormal(median: float, sdlog: float) -> Table:
@@ -32,111 +39,94 @@ def lognormal(median: float, sdlog: float) -> Table:
 
 
 # The default priors scale with the data, so data cannot be drawn from them. These are stated.
-SHARED = {"K": lognormal(1000, 0.5), "initial_depletion": lognormal(1, 0.1)}
-PRIORS = {
-    "bsp": SHARED | {"r": lognormal(0.3, 0.6), "sigma": lognormal(0.2, 0.3)},
-    "pella_tomlinson": SHARED
+SIZE = {"K": lognormal(1000, 0.5), "initial_depletion": lognormal(1, 0.1)}
+BIOLOGY = {
+    "max_age": 12,
+    "natural_mortality": 0.3,
+    "growth": {"linf": 100, "k": 0.25, "t0": -0.5},
+    "length_weight": {"a": 1e-5, "b": 3},
+    "maturity": {"a50": 3.5, "scale": 0.5},
+    "selectivity": {"a50": 3, "scale": 0.6},
+    "steepness": 0.7,
+}
+BSP = {"parameters": SIZE | {"r": lognormal(0.3, 0.6), "sigma": lognormal(0.2, 0.3)}}
+PELLA_TOMLINSON = {
+    "parameters": SIZE
     | {
         "f_msy": lognormal(0.15, 0.6),
         "shape": lognormal(2, 0.2),
         "sigma": lognormal(0.1, 0.3),
         "mean_f": lognormal(0.08, 0.4),
     },
-    "bspm": SHARED | {"r": lognormal(0.3, 0.6), "sigma_f": lognormal(0.15, 0.3)},
+    "errors": {"effort": {"size": 50, "autocorrelation": 0.5}},
 }
-
-
-def template(catch: np.ndarray) -> mse.Observations:
-    unstated = np.full((1, YEARS), np.nan)
-    return mse.Observations(
-        np.arange(1, YEARS + 1),
-        ("catch",),
-        catch[None],
-        unstated,
-        ("index",),
-        np.ones((1, YEARS)),
-        unstated,
-        (False,),
-    )
-
-
-def draw_stock(kind: str, random: np.random.Generator) -> tuple[Any, np.ndarray] | None:
-    """A model and natural values drawn from its priors; None if they cannot yield the catches."""
-    settings = components.load("estimators", kind)(parameters=PRIORS[kind])
-    model = settings.model(template(CATCH))
-    drawn = {
-        p.name: float(p.prior.from_normal(random.standard_normal())) if p.prior else p.start
-        for p in model.parameters
-    }
-    if any(p.prior and not p.low < drawn[p.name] < p.high for p in model.parameters):
-        return None
-    values = np.array(list(drawn.values()))
-    if kind == "bsp":
-        problem = model.problem(LIKELIHOOD)
-        return (
-            (model, values)
-            if np.isfinite(log_densities(problem.target, np.log(values)[None]))
-            else None
+VARYING = merge(PELLA_TOMLINSON, {"errors": {"K": {"size": 1}, "r": {"size": 4}}})
+BSPM = {"parameters": SIZE | {"r": lognormal(0.3, 0.6)}}
+HALF_NORMAL_F = merge(BSPM, {"parameters": {"sigma_f": lognormal(0.15, 0.3)}})
+R0 = lognormal(150, 0.4)
+ASPM = {
+    "biology": BIOLOGY,
+    "parameters": {"r0": R0, "cv": lognormal(0.1, 0.3), "mean_f": lognormal(0.15, 0.4)},
+    "errors": {"effort": {"size": 10, "autocorrelation": 0.5}, "recruitment": {"size": 4}},
+}
+CASES = [
+    Case("bsp", "", BSP, schaefer),
+    Case("bsp", "", BSP, schaefer, "mode"),
+    Case("pella_tomlinson", "", PELLA_TOMLINSON, porch),
+    Case("pella_tomlinson", "", PELLA_TOMLINSON, porch, "nuts"),
+    Case("pella_tomlinson", "process error in K and r", VARYING, porch),
+    Case("bspm", "flat in ln F", BSPM, fletcher),
+    Case("bspm", "half-normal F", HALF_NORMAL_F, fletcher),
+    Case("aspm", "process error in recruitment", ASPM, porch),
+    *(
+        Case(
+            "scam",
+            f"σR {sigma}, {'with' if aged else 'no'} ages",
+            {"biology": BIOLOGY | {"recruitment": {"sigma": sigma}}, "parameters": {"r0": R0}},
+            partial(catch_at_age, aged=aged),
         )
-    if kind == "pella_tomlinson":
-        effort = (
-            drawn["sigma"]
-            * np.sqrt(50)
-            * np.convolve(random.standard_normal(YEARS), 0.5 ** np.arange(YEARS))[:YEARS]
-        )
-        return model, np.append(values, effort + np.log(drawn["mean_f"] * drawn["K"] / CATCH))
-    errors, f = (
-        random.standard_normal(YEARS),
-        drawn["sigma_f"] * np.abs(random.standard_normal(YEARS)),
-    )
-    factors = np.exp(drawn["sigma_process"] * (errors - drawn["sigma_process"] / 2))
-    k, r, shape, start = (
-        np.array([x])
-        for x in (
-            drawn["K"],
-            drawn["r"],
-            drawn["shape"],
-            drawn["K"] * drawn["initial_depletion"] * factors[0],
-        )
-    )
-    stock = BiomassPopulation(FLETCHER, k, r, shape, start, YEARS)
-    stock.multiplier[0, :YEARS] = factors
-    stock.fish(0, f[None], True)
-    model = settings.model(template(stock.record.catch[0, :, 0]))
-    model.guide.precision[:] = 0
-    return model, np.concatenate(
-        [values, errors, np.log(f / -np.expm1(-f))[:-1] / drawn["sigma_catch"]]
-    )
+        for aged in (False, True)
+        for sigma in (0.2, 0.6, 0.9)
+    ),
+]
 
 
-def covered(kind: str, method: str, seed: int) -> list[bool]:
-    random = np.random.default_rng(seed)
-    while (stock := draw_stock(kind, random)) is None:
-        pass
-    data, truth = ModelOutlook(stock[0], stock[1][None]).simulate(random)
-    fit = mse.fit(kind, data, config={"parameters": PRIORS[kind]}, method=method, seed=seed)
-    ends = fit.estimates
-    return [
+class Outcome(NamedTuple):
+    method: str
+    converged: bool
+    status_covered: bool
+    msy_covered: bool
+    status_error: float
+
+
+def outcome(case: Case, seed: int) -> Outcome:
+    known = known_stocks.draw(case.model, case.config, case.simulator, np.random.default_rng(seed))
+    fit = mse.fit(case.model, known.data, config=case.config, method=case.method, seed=seed)
+    status, msy = fit.estimates.loc["b_over_bmsy"], fit.estimates.loc["msy"]
+    return Outcome(
+        fit.method,
         fit.converged,
-        *(
-            ends.lower[name] <= truth[name][-1] <= ends.upper[name]
-            for name in ("b_over_bmsy", "msy")
-        ),
-    ]
+        status["lower"] <= known.b_over_bmsy <= status["upper"],
+        msy["lower"] <= known.msy <= msy["upper"],
+        status["value"] / known.b_over_bmsy - 1,
+    )
 
 
-def models(pool: ProcessPoolExecutor) -> None:
-    print("| Model | Method | Converged | B/BMSY covered | MSY covered |\n|---|---|---|---|---|")
-    for kind, method in (
-        ("bsp", "sir"),
-        ("bsp", "mode"),
-        ("pella_tomlinson", "mode"),
-        ("pella_tomlinson", "nuts"),
-        ("bspm", "nuts"),
-    ):
-        shares = np.mean(list(pool.map(partial(covered, kind, method), range(DATA_SETS))), axis=0)
+def models(each: Map, cases: list[Case], count: int) -> None:
+    """Every data set counts, whether or not its fit converged."""
+    print(
+        "| Model | Case | Method | Converged | B/BMSY covered | MSY covered "
+        "| Median error in B/BMSY |\n|---|---|---|---|---|---|---|"
+    )
+    for case in cases:
+        methods, *events, errors = zip(*each(partial(outcome, case), range(count)), strict=True)
+        used = ", ".join(
+            f"`{name}`" + f" ({methods.count(name)})" * (len(set(methods)) > 1)
+            for name in sorted(set(methods), key=methods.count, reverse=True)
+        )
+        shares = " | ".join(f"{np.mean(event):.1%}" for event in events)
         print(
-            f"| `{kind}` | `{method}` | {' | '.join(f'{share:.1%}' for share in shares)} |",
+            f"| `{case.model}` | {case.variant} | {used} | {shares} | {np.median(errors):+.1%} |",
             flush=True,
         )
 
@@ -173,15 +163,31 @@ def depletion_interval(seed: int) -> tuple[bool, float]:
     return low <= known.history()["depletion"][0, -1] <= high, high - low
 
 
-def conditioning(pool: ProcessPoolExecutor) -> None:
-    coverage, width = np.mean(list(pool.map(depletion_interval, range(STOCKS))), axis=0)
+def conditioning(each: Map, count: int) -> None:
+    coverage, width = np.mean(list(each(depletion_interval, range(count))), axis=0)
     print(
-        f"Conditioned on an index, depletion's interval covers {coverage:.0%} of {STOCKS} stocks. "
+        f"Conditioned on an index, depletion's interval covers {coverage:.0%} of {count} stocks. "
         f"Its mean width is {width:.2f}; the prior's is 0.59."
     )
 
 
+def main() -> None:
+    names = ["models", "conditioning", *dict.fromkeys(case.model for case in CASES)]
+    parser = argparse.ArgumentParser(description="How often 90% intervals cover a known truth.")
+    parser.add_argument("names", nargs="*", help=f"Any of {', '.join(names)}. By default all.")
+    parser.add_argument("--count", type=int, help=f"By default {DATA_SETS}, or {STOCKS} stocks.")
+    parser.add_argument("--workers", type=int, help="0 runs in this process.")
+    arguments = parser.parse_args()
+    chosen = set(arguments.names or names)
+    if unknown := chosen - set(names):
+        parser.error(f"unknown name {min(unknown)!r}; choose from {', '.join(names)}")
+    with ProcessPoolExecutor(arguments.workers or None) as pool:
+        each: Map = map if arguments.workers == 0 else pool.map
+        if cases := [case for case in CASES if chosen & {"models", case.model}]:
+            models(each, cases, arguments.count or DATA_SETS)
+        if "conditioning" in chosen:
+            conditioning(each, arguments.count or STOCKS)
+
+
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as processes:
-        for chosen in sys.argv[1:] or ("models", "conditioning"):
-            {"models": models, "conditioning": conditioning}[chosen](processes)
+    main()
