@@ -90,18 +90,15 @@ def test_fishing_a_fit_at_fmsy_converges_to_its_msy(model):
 
 @pytest.mark.parametrize("method", ["mode", pytest.param("nuts", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("model", "stock"), [("aspm", "atlantic-white-marlin"), ("scam", "swio-swordfish")]
+    ("model", "stock", "last_year", "msy"),
+    [("aspm", "atlantic-white-marlin", 1999, 985), ("scam", "swio-swordfish", 2008, 6409)],
 )
-def test_the_papers_stocks_are_fitted_and_projected(reference_data, model, stock, method):
-    fit = mse.fit(
-        model,
-        reference_data / "series" / f"{stock.replace('-', '_')}.csv",
-        stock=stock,
-        method=method,
-    )
+def test_the_papers_stocks_have_about_the_papers_msy(
+    reference_data, model, stock, last_year, msy, method
+):
+    """Porch's Table 5 and Martell's Table 2. The series are later revisions of theirs, cut at the
+    papers' last years, so the bar is a factor of 2."""
+    data = mse.read_data(reference_data / "series" / f"{stock.replace('-', '_')}.csv")
+    fit = mse.fit(model, data.through(last_year), stock=stock, method=method)
     assert fit.converged, fit.message
-    risks = mse.project(
-        fit, multiple=[0.8, 1.0, 1.2], horizons=[3, 10], years=10, draws=500
-    ).risk_table
-    assert risks.shape == (4, 3)
-    assert (np.diff(risks, axis=1) >= 0).all()
+    assert 0.5 < fit.estimates.value["msy"] / msy < 2

@@ -11,24 +11,7 @@ from mse.population.biomass import BiomassPopulation
 from procedures.inference.target import POSTERIOR_MODE
 from tests.stocks import settings_of, simulated_data
 
-REAL_SERIES = [
-    "south_atlantic_albacore",
-    "atlantic_bigeye",
-    "north_atlantic_swordfish",
-    "atlantic_white_marlin",
-    "north_pacific_striped_marlin",
-    "swio_swordfish",
-    "swpo_striped_marlin",
-    "pacific_hake",
-]
-
-
-HARD_POSTERIORS = {
-    # Two peaks, of which the higher is a thin ridge.
-    ("bsp", "north_pacific_striped_marlin"): "importance weight",
-    # A tail past r = 2, where the yearly step oscillates.
-    ("bspm", "pacific_hake"): "diverged",
-}
+DEFAULTS = ["bsp", "pella_tomlinson", pytest.param("bspm", marks=pytest.mark.slow)]
 
 
 def accepted_fit(reference_data, model, series, config, **options):
@@ -150,15 +133,38 @@ def test_bspm_matches_the_authors_posterior(reference_data, config, log_k, r, ms
     )
 
 
-@pytest.mark.parametrize("series", REAL_SERIES)
+@pytest.mark.parametrize("model", DEFAULTS)
 @pytest.mark.parametrize(
-    "model", ["bsp", "pella_tomlinson", pytest.param("bspm", marks=pytest.mark.slow)]
+    ("series", "msy"), [("south_atlantic_albacore", 19.45), ("atlantic_bigeye", 84_760)]
 )
-def test_the_defaults_fit_every_real_series_or_say_why(reference_data, model, series):
+def test_the_defaults_agree_with_published_fits_to_the_same_data(
+    reference_data, model, series, msy
+):
+    """Polacheck and others' model, and ASPIC. Only the priors and the errors differ."""
     fit = mse.fit(model, reference_data / "series" / f"{series}.csv")
-    reason = HARD_POSTERIORS.get((model, series))
-    assert fit.converged or (reason and reason in fit.message), fit.message
-    assert 0.1 < fit.estimates.value["msy"] / fit.data.catch.max() < 10
+    assert fit.converged, fit.message
+    value, lower, upper = fit.estimates.loc["msy"]
+    assert value == pytest.approx(msy, rel=0.15)
+    assert lower < msy < upper
+
+
+@pytest.mark.parametrize("model", DEFAULTS)
+@pytest.mark.parametrize(
+    ("series", "msy", "indices"),
+    [
+        ("atlantic_white_marlin", 1495, None),
+        ("north_pacific_striped_marlin", 4513, ["S01", "S02", "S04", "S05"]),
+    ],
+)
+def test_the_defaults_are_within_a_factor_of_2_of_fuller_assessments(
+    reference_data, model, series, msy, indices
+):
+    """ICCAT 2019 and ISC 2023, which had other data too. ISC fitted four of its six indices."""
+    data = mse.read_data(reference_data / "series" / f"{series}.csv")
+    chosen = indices and [name for name in data.index_names if name.startswith(tuple(indices))]
+    fit = mse.fit(model, data, config={"indices": chosen})
+    assert fit.converged, fit.message
+    assert 0.5 < fit.estimates.value["msy"] / msy < 2
 
 
 def test_the_mode_is_the_higher_of_two_peaks(reference_data):
