@@ -18,6 +18,7 @@ from mse.population.baranov import grow_older
 from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, unfished_spawning
 from procedures.models.scam.first_year import Start, add_first_year_slopes, fill_first_year
 from procedures.models.scam.fishing import add_fishing_slopes, fill_fishing
+from procedures.models.scam.freedom import freedom_density
 from procedures.models.scam.layout import SIGMA_RECRUITMENT, Data, State
 from procedures.models.scam.likelihoods import catch_density, composition_density, index_density
 from procedures.models.selectivity import (
@@ -29,6 +30,32 @@ from procedures.models.selectivity import (
 
 
 @inner
+def _initial_squares(data: Data, values: Vector, gradient: Vector) -> tuple[float, float]:
+    """The first year's squared residuals, and minus the sum of each times its share of σ²/2.
+
+    A stock may start at an exact equilibrium or well away from one. The log of its ages'
+    arithmetic over their geometric mean is the right correction for both.
+    """
+    sd, count = values[SIGMA_RECRUITMENT], data.initial_bias_correction.size
+    deviations, slopes = values[data.initial :], gradient[data.initial :]
+    mean = mean_factor = squares = by_shift = by_spread = 0.0
+    for a in range(count):
+        mean += deviations[a] / count
+        mean_factor += math.exp(deviations[a]) / count
+    spread = math.log(mean_factor) - mean if data.initial_by_spread else 0.0
+    for a in range(count):
+        shift = 0.5 * sd**2 * data.initial_bias_correction[a]
+        residual = deviations[a] + shift + spread
+        squares += residual**2
+        slopes[a] -= residual / sd**2
+        by_spread -= residual / sd**2
+        by_shift -= residual * shift
+    for a in range(count if data.initial_by_spread else 0):
+        slopes[a] += by_spread * (math.exp(deviations[a]) / mean_factor - 1.0) / count
+    return squares, by_shift
+
+
+@inner
 def _recruitment_density(
     data: Data, state: State, log_level: float, spawning: float, values: Vector, gradient: Vector
 ) -> tuple[float, float, float]:
@@ -37,14 +64,10 @@ def _recruitment_density(
     recruits, by_recruits = values[data.recruits :], gradient[data.recruits :]
     shift = 0.5 * sd**2 * data.bias_correction[0]
     first = recruits[0] - log_level + shift
-    squares, by_log_ssb0, by_level, by_shift = first**2, 0.0, first / sd**2, -first * shift
+    squares, by_shift = _initial_squares(data, values, gradient)
+    squares, by_shift = squares + first**2, by_shift - first * shift
+    by_log_ssb0, by_level = 0.0, first / sd**2
     by_recruits[0] -= by_level
-    for a in range(life.fecundity.size - 1):
-        shift = 0.5 * sd**2 * data.initial_bias_correction[a]
-        residual = values[data.initial + a] + shift
-        squares += residual**2
-        gradient[data.initial + a] -= residual / sd**2
-        by_shift -= residual * shift
     for t in range(1, data.years):
         numbers, by_numbers = state.numbers[t - 1], state.by_log_numbers[t - 1]
         ssb = dot(life.fecundity, numbers)
@@ -177,6 +200,7 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
     by_first_year, first_by_m, by_log_spawning = add_first_year_slopes(
         data, state, start, by_level, values, gradient
     )
+    total += freedom_density(data.freedom, state.fishing, state.by_mortality)
     walks, by_fishing = add_fishing_slopes(data, state, values, gradient)
     add_curve_slopes(data.curves, values, state.by_log_selectivity, gradient)
     gradient[R0] = (by_log_ssb0 + by_recruits + by_first_year + by_fishing) / values[R0]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mse.arrays import Cube, IntMatrix, IntVector, Matrix, Vector
 from procedures.models.age_structured import Life
 from procedures.models.scam.compositions import Samples
+from procedures.models.scam.freedom import Freedom
 from procedures.models.selectivity import Curves
 from procedures.models.series import Series
 
@@ -46,6 +47,9 @@ class Data(NamedTuple):
     """The share of half the variance that is taken from each year's log recruits."""
     initial_bias_correction: Vector
     """Likewise for the first year's ages, from the second age."""
+    initial_by_spread: bool
+    """Whether the first year's ages are also corrected by the spread that they show."""
+    freedom: Freedom
     curvature_sd: float
     dome_sd: float
     sigma_index: int

@@ -13,12 +13,12 @@ from mse.errors import InputError
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Noise
 from procedures.inference.target import SAMPLING
-from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, AgeStructuredModel
+from procedures.models.age_structured import R0, STEEPNESS_AT, AgeStructuredModel
 from procedures.models.base import NO_CAP
 from procedures.models.production import starts_unfished
 from procedures.models.scam import kernel
-from procedures.models.scam.bias import known_shares
 from procedures.models.scam.compositions import FISHERY, fit_samples, fleet_source
+from procedures.models.scam.corrections import Corrections, at_mode, plain
 from procedures.models.scam.gears import Gears, suffixed
 from procedures.models.scam.layout import INITIAL_F, SIGMA_CATCH, SIGMA_RECRUITMENT, Data
 from procedures.models.scam.settings import ScamSettings
@@ -121,42 +121,20 @@ class ScamModel(AgeStructuredModel):
                 f"{self.parameters[STEEPNESS_AT].start:g}; lower it, or its prior's median"
             )
 
-    @cached_property
-    def known(self) -> Vector:
-        """The share of each year class's variance that the data remove, oldest first."""
-        gears, values = self.gears, self._starting_values
-        curves = super().selectivity(values)[0]
-        fleets = curves[self.fleet_curve]
-        fishery = gears.catch.sum(axis=1) @ (fleets / fleets.max(axis=1, keepdims=True))
-        surveys = curves[self.index_curve]
-        # Sources count indices up from 0, and all catch and then the fleets down from -1.
-        by_source = np.concatenate([surveys, fleets[::-1], fishery[None]])
-        return known_shares(
-            self.years,
-            values[0, SIGMA_RECRUITMENT],
-            values[0, MORTALITY] * self.life.relative_mortality,
-            fishery,
-            self.indices,
-            self.index_sds(values)[0],
-            surveys * self.life.index_weight,
-            gears.samples,
-            by_source[gears.samples.source],
-        )
+    def _corrections(self, purpose: int) -> Corrections:
+        """A sampler integrates the deviations, so it needs only the full, plain correction."""
+        given, values = self.settings.bias_correction, self._starting_values
+        if given is not None or purpose == SAMPLING:
+            return plain(1.0 if given is None else given, self)
+        return at_mode(self, self.gears, values, super().selectivity(values)[0])
 
-    def _bias_correction(self, purpose: int) -> Vector:
-        """By year class, oldest first."""
-        given = self.settings.bias_correction
-        if given is None and purpose != SAMPLING:
-            shares = self.known.copy()
-        else:
-            shares = np.full(self.oldest - 1 + self.years, 1.0 if given is None else given)
+    def kernel_data(self, purpose: int) -> Data:
+        gears, (shares, by_spread, freedom) = self.gears, self._corrections(purpose)
         if not self.starts_at_equilibrium:
             # Mean recruitment is a mean of logs, which have had their correction.
             shares[: self.oldest] -= shares[self.oldest - 1 :].mean()
-        return shares
-
-    def kernel_data(self, purpose: int) -> Data:
-        gears, shares = self.gears, self._bias_correction(purpose)
+        elif by_spread:
+            shares[: self.oldest - 1] = 0.0
         return Data(
             years=self.years,
             life=self.life,
@@ -175,6 +153,8 @@ class ScamModel(AgeStructuredModel):
             starts_at_equilibrium=self.starts_at_equilibrium,
             bias_correction=shares[self.oldest - 1 :],
             initial_bias_correction=shares[: self.oldest - 1][::-1],
+            initial_by_spread=by_spread and self.starts_at_equilibrium,
+            freedom=freedom,
             curvature_sd=self.settings.curvature_sd,
             dome_sd=self.settings.dome_sd,
             sigma_index=self.sigma_index,
