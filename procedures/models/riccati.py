@@ -7,14 +7,14 @@ dynamics' second derivatives, and so is always positive definite.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.arrays import IntMatrix, IntVector, Matrix, Vector
 from mse.compiled.kernels import inlined, inner, kernel
 from procedures.models.fleets import log_sd_of
-from procedures.models.rows import LANES, add_to_row, row_product, set_row
+from procedures.models.rows import LANES, add_to_row, row_at, row_product, set_row
 
 OBSERVED, SKIPPED = -1, -2
 
@@ -56,66 +56,68 @@ class Filter(NamedTuple):
 
 @inlined
 def _filter(
-    recursion: Recursion, size: int, weight: Matrix, variances: Vector, kalman: Filter
+    recursion: Recursion, size: int, weights: Matrix, variances: Vector, kalman: Filter
 ) -> float:
     """The sum of the log innovation variances."""
-    covariance, cross = kalman.covariance, kalman.work[0, :size]
-    total, product, taken = 0.0, 1.0, 0
-    for t in range(len(weight)):
+    covariance, cross = kalman.covariance, row_at(kalman.work, 0, size)
+    total, product, taken, states = 0.0, 1.0, 0, recursion.state
+    for t in range(len(weights)):
+        weight = row_at(weights, t, states.size)
         for step in range(variances.size):
             target = recursion.target[t, step]
             if target == SKIPPED:
                 continue
-            first, end = np.uint64(recursion.start[step]), np.uint64(recursion.start[step + 1])
-            set_row(cross, weight[t, first], covariance[np.uint64(recursion.state[first])])
-            for term in range(first + np.uint64(1), end):
-                add_to_row(cross, weight[t, term], covariance[np.uint64(recursion.state[term])])
+            first, end = recursion.start[step], recursion.start[step + 1]
+            set_row(cross, weight[first], row_at(covariance, states[first], size), size)
+            for term in range(first + 1, end):
+                add_to_row(cross, weight[term], row_at(covariance, states[term], size), size)
             variance = recursion.variance[t, step] * variances[step]
             for term in range(first, end):
-                variance += weight[t, term] * cross[np.uint64(recursion.state[term])]
-            if target < 0:
+                variance += weight[term] * cross[states[term]]
+            undo = row_at(kalman.undo, taken, size)
+            if target == OBSERVED:
                 kalman.precision[taken] = precision = 1.0 / variance
-                set_row(kalman.undo[taken, :size], 1.0, cross)
+                set_row(undo, 1.0, cross, size)
                 for i in range(size):
-                    add_to_row(covariance[i, :size], -cross[i] * precision, cross)
+                    add_to_row(row_at(covariance, i, size), -cross[i] * precision, cross, size)
                 product *= variance
                 if not 1e-100 < product < 1e100:
                     total, product = total + math.log(product), 1.0
             else:
-                set_row(kalman.undo[taken, :size], 1.0, covariance[target])
-                set_row(covariance[target, :size], 1.0, cross)
+                row = row_at(covariance, target, size)
+                set_row(undo, 1.0, row, size)
+                set_row(row, 1.0, cross, size)
                 for i in range(size):
-                    covariance[i, target] = cross[i]
-                covariance[target, target] = variance
+                    row_at(covariance, i, size)[target] = cross[i]
+                row[target] = variance
             taken += 1
     return total + math.log(product)
 
 
 @inlined
-def _unobserve(kalman: Filter, size: int, taken: int, by_cross: Vector) -> float:
+def _unobserve(kalman: Filter, size: int, taken: int, by_cross: Any) -> float:
     """Fills in half the derivative by the covariances. Returns that by the variance."""
-    cross, precision, by_rows = kalman.undo[taken, :size], kalman.precision[taken], kalman.work[1]
-    set_row(by_cross, 0.0, cross)
+    cross, precision = row_at(kalman.undo, taken, size), kalman.precision[taken]
     for i in range(size):
-        gain = cross[i] * precision
-        add_to_row(kalman.covariance[i, :size], gain, cross)
-        add_to_row(by_cross, -gain, kalman.by_covariance[i])
-        by_rows[i] = row_product(cross, kalman.by_covariance[i])
-    add_to_row(by_cross, -precision, by_rows)
-    return precision * (1.0 - row_product(cross, by_cross))
+        by_cross[i] = -precision * row_product(cross, row_at(kalman.by_covariance, i, size), size)
+        add_to_row(row_at(kalman.covariance, i, size), cross[i] * precision, cross, size)
+    for i in range(size):
+        add_to_row(by_cross, -cross[i] * precision, row_at(kalman.by_covariance, i, size), size)
+    return precision * (1.0 - row_product(cross, by_cross, size))
 
 
 @inlined
-def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Vector) -> float:
+def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Any) -> float:
     """As `_unobserve`."""
-    old, slopes = kalman.undo[taken, :size], kalman.by_covariance
-    by_variance = 2.0 * slopes[target, target]
-    slopes[target, target] = 0.0
+    old, by_row = row_at(kalman.undo, taken, size), row_at(kalman.by_covariance, target, size)
+    by_variance = 2.0 * by_row[target]
+    by_row[target] = 0.0
     for i in range(size):
-        by_cross[i] = slopes[target, i] + slopes[i, target]
-        slopes[i, target], kalman.covariance[i, target] = 0.0, old[i]
-    set_row(slopes[target, :size], 0.0, old)
-    set_row(kalman.covariance[target, :size], 1.0, old)
+        by_other = row_at(kalman.by_covariance, i, size)
+        by_cross[i], by_other[target] = by_row[i] + by_other[target], 0.0
+        row_at(kalman.covariance, i, size)[target] = old[i]
+    set_row(by_row, 0.0, old, size)
+    set_row(row_at(kalman.covariance, target, size), 1.0, old, size)
     return by_variance
 
 
@@ -123,35 +125,37 @@ def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Vect
 def _unfilter(
     recursion: Recursion,
     size: int,
-    weight: Matrix,
+    weights: Matrix,
     kalman: Filter,
-    by_weight: Matrix,
+    by_weights: Matrix,
     by_variances: Vector,
 ) -> None:
     """The adjoint of minus half of `_filter`."""
-    by_cross, taken = kalman.work[0, :size], len(kalman.undo)
-    for t in range(len(weight) - 1, -1, -1):
+    by_cross, taken, states = row_at(kalman.work, 0, size), len(kalman.undo), recursion.state
+    for t in range(len(weights) - 1, -1, -1):
+        weight, by_weight = row_at(weights, t, states.size), row_at(by_weights, t, states.size)
         for step in range(by_variances.size - 1, -1, -1):
             target = recursion.target[t, step]
             if target == SKIPPED:
                 continue
             taken -= 1
-            if target < 0:
+            if target == OBSERVED:
                 by_variance = _unobserve(kalman, size, taken, by_cross)
             else:
                 by_variance = _unassign(kalman, size, taken, target, by_cross)
             by_variances[step] -= 0.5 * by_variance * recursion.variance[t, step]
-            terms = range(np.uint64(recursion.start[step]), np.uint64(recursion.start[step + 1]))
+            # The variance is quadratic in the weights, so half of it serves the covariance.
+            terms = range(recursion.start[step], recursion.start[step + 1])
             for term in terms:
-                by_cross[np.uint64(recursion.state[term])] += 0.5 * by_variance * weight[t, term]
+                by_cross[states[term]] += 0.5 * by_variance * weight[term]
             for term in terms:
-                state = np.uint64(recursion.state[term])
-                add_to_row(kalman.by_covariance[state, :size], weight[t, term], by_cross)
+                by_row = row_at(kalman.by_covariance, states[term], size)
+                add_to_row(by_row, weight[term], by_cross, size)
             for term in terms:
-                by_cross[np.uint64(recursion.state[term])] += 0.5 * by_variance * weight[t, term]
+                by_cross[states[term]] += 0.5 * by_variance * weight[term]
             for term in terms:
-                row = kalman.covariance[np.uint64(recursion.state[term])]
-                by_weight[t, term] = -row_product(by_cross, row)
+                row = row_at(kalman.covariance, states[term], size)
+                by_weight[term] = -row_product(by_cross, row, size)
 
 
 @inner
@@ -176,7 +180,7 @@ def laplace_term(
     size, steps, taken = recursion.size, recursion.multiple.size, 0
     for target in recursion.target.flat:
         taken += target != SKIPPED
-    squares, by_step = np.zeros((2 * size + 2, size)), np.zeros((3, steps))
+    squares, by_step = np.zeros((2 * size + 1, size)), np.zeros((3, steps))
     kalman = Filter(
         squares[:size],
         squares[size : 2 * size],

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 LANES = 4
 _BLOCK = ir.VectorType(ir.DoubleType(), LANES)
+_ROW = types.CPointer(types.float64)
 _FUSED = ("contract",)
 
 
@@ -20,19 +21,28 @@ def padded(size: int) -> int:
     return -(-size // LANES) * LANES
 
 
-def _blocks(context: Any, builder: Any, row_type: Any, row: Any) -> tuple[Any, Any]:
-    """A row as a pointer to blocks, and their number."""
-    array = context.make_array(row_type)(context, builder, row)
-    count = builder.udiv(array.nitems, array.nitems.type(LANES))
-    return builder.bitcast(array.data, _BLOCK.as_pointer()), count
+@intrinsic
+def row_at(_: Any, matrix: Any, row: Any, size: Any) -> Any:
+    """A pointer to a row of a contiguous matrix with `size` columns. Nothing is checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        return builder.gep(array.data, [builder.mul(arguments[1], arguments[2])])
+
+    return _ROW(matrix, types.int64, types.int64), generate
+
+
+def _blocks(builder: Any, size: Any, *rows: Any) -> tuple[Any, ...]:
+    """The number of blocks, and the rows as pointers to them."""
+    count = builder.udiv(size, size.type(LANES))
+    return count, *(builder.bitcast(row, _BLOCK.as_pointer()) for row in rows)
 
 
 def _scaling(adds: bool) -> Any:
     @intrinsic
-    def scale(_: Any, row: Any, factor: Any, source: Any) -> Any:
+    def scale(_: Any, row: Any, factor: Any, source: Any, size: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            into, count = _blocks(context, builder, row, arguments[0])
-            values = _blocks(context, builder, source, arguments[2])[0]
+            count, into, values = _blocks(builder, arguments[3], arguments[0], arguments[2])
             factors = _BLOCK(None)
             for lane in range(LANES):
                 factors = builder.insert_element(factors, arguments[1], ir.IntType(32)(lane))
@@ -44,24 +54,23 @@ def _scaling(adds: bool) -> Any:
                     block = builder.fadd(builder.load(place, align=8), block, flags=_FUSED)
                 builder.store(block, place, align=8)
 
-        return types.void(row, types.float64, source), generate
+        return types.void(row, types.float64, source, types.int64), generate
 
     return scale
 
 
 set_row = _scaling(adds=False)
-"""`set_row(row, factor, source)` makes `row` factor × source."""
+"""`set_row(row, factor, source, size)` makes `row` factor × source."""
 add_to_row = _scaling(adds=True)
-"""`add_to_row(row, factor, source)` adds factor × source to `row`."""
+"""`add_to_row(row, factor, source, size)` adds factor × source to `row`."""
 
 
 @intrinsic
-def row_product(_: Any, left: Any, right: Any) -> Any:
+def row_product(_: Any, left: Any, right: Any, size: Any) -> Any:
     """The sum of products."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lefts, count = _blocks(context, builder, left, arguments[0])
-        rights = _blocks(context, builder, right, arguments[1])[0]
+        count, lefts, rights = _blocks(builder, arguments[2], *arguments[:2])
         total = cgutils.alloca_once_value(builder, _BLOCK(None))
         with cgutils.for_range(builder, count) as loop:
             pair = [builder.load(builder.gep(r, [loop.index]), align=8) for r in (lefts, rights)]
@@ -71,4 +80,4 @@ def row_product(_: Any, left: Any, right: Any) -> Any:
         a, b, c, d = (builder.extract_element(sums, ir.IntType(32)(lane)) for lane in range(LANES))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
-    return types.float64(left, right), generate
+    return types.float64(left, right, types.int64), generate

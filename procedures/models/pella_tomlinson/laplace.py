@@ -171,5 +171,5 @@ def integrate_deviations(
         slope = _prior_sharpness(priors.laws[i], history.depletion[t])[1]
         adjoint.by_log_depletion[t] += by_weight[t, layout.depletion] * slope
     _unfill(layout, history, by_weight, by_slopes, adjoint)
-    add_bends(history.inputs, history.slopes, by_slopes, adjoint.by_inputs)
+    add_bends(history.inputs, by_slopes, adjoint.by_inputs)
     return term, by_sigma
