@@ -12,7 +12,8 @@ from mse.data.observations import Observations, total_catch_sd
 from mse.distributions import NOT_NEGATIVE, half_normal, lognormal
 from mse.population.base import DEFAULT_MAX_F, Noise, Population
 from mse.population.biomass import BiomassPopulation
-from procedures.inference.target import SAMPLING
+from procedures.inference.problem import Problem
+from procedures.inference.target import POSTERIOR_MODE, SAMPLING
 from procedures.models.base import NO_CAP
 from procedures.models.bspm import kernel
 from procedures.models.bspm.guide import guide_for
@@ -23,6 +24,7 @@ from procedures.models.settings import Method
 _UNSTATED_INDEX_SE = 0.1
 _UNSTATED_CATCH_SD = 0.2
 _GUESSED_ADDED_SD = 0.05
+_SAMPLING_KNEE = 0.6
 
 
 class Bspm(ProductionSettings):
@@ -53,13 +55,13 @@ class BspmModel(ProductionModel):
         self.add("r", R_PRIOR, 0.001, 3.0, start=0.3)
         self.add("shape", lognormal(2.0, 0.1), 0.5, 8.0, start=2.0)
         self.add("sigma_process", lognormal(0.0533, 0.2661), 0.002, 1.0, start=0.05)
-        self.add("sigma_f", half_normal(0.5), 1e-4, 5.0, start=0.1)
         self.add(
             "sigma_catch", self.stated_sds(fitted, catch_sd)[0] or _UNSTATED_CATCH_SD, 0.001, 2.0
         )
         self.add_initial_depletion()
         for name in self.names_for("sigma_added", data.index_names):
             self.add(name, half_normal(0.2), 1e-5, 3.0, start=0.1)
+        self.sigma_f = self.add("sigma_f", 0.0, 1e-4, 5.0) if "sigma_f" in self.given else -1
         self.add_catchabilities()
         self.indices, self.catches = (
             series_of(data.indices, data.index_sd),
@@ -84,11 +86,16 @@ class BspmModel(ProductionModel):
             self.process,
             self.fishing,
             self.depletion_priors(purpose),
+            self.sigma_f,
+            _SAMPLING_KNEE if purpose == SAMPLING else 0.0,
         )
+
+    def problem(self, purpose: int) -> Problem:
+        return _Sampled(self) if purpose == SAMPLING else super().problem(purpose)
 
     def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
         k, sigma = values[:, kernel.K], values[:, kernel.SIGMA_PROCESS]
-        loan = Loan(self.kernel_data(SAMPLING))
+        loan = Loan(self.kernel_data(POSTERIOR_MODE))
         standardised, fishing = kernel.errors_and_fishing(
             loan.address, np.ascontiguousarray(values)
         )
@@ -109,3 +116,18 @@ class BspmModel(ProductionModel):
 
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
         return self.catches, values[:, [kernel.SIGMA_CATCH]]
+
+
+class _Sampled(Problem):
+    """Samplers move in coordinates chosen for speed. Stored values keep their meaning."""
+
+    def __init__(self, model: BspmModel) -> None:
+        data, self._guide = model.kernel_data(SAMPLING), model.guide
+        super().__init__(
+            kernel.log_density, data, model.parameters, model.deviations, SAMPLING, model.other_peak
+        )
+
+    def values(self, points: Matrix) -> Matrix:
+        values = super().values(points)
+        kernel.restate(self.target.data, self._guide, values)
+        return values
