@@ -1,17 +1,19 @@
 """Fits a model by any method, for a full assessment or inside the loop."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from mse.arrays import Array, Matrix
+from mse.arrays import Array, Matrix, Vector
+from mse.cores import report
 from mse.data.observations import Observations
 from mse.errors import InputError
 from mse.loop.advice import Estimate, summarise
-from procedures.inference.convergence import FULL, SHORT
+from procedures.inference.convergence import FULL, SHORT, Plan, Watch
 from procedures.inference.mode import curvature_at, find_mode
 from procedures.inference.problem import Problem, Solution
+from procedures.inference.sir import Chart, sample_sir
 from procedures.inference.target import LIKELIHOOD, POSTERIOR_MODE, SAMPLING
 from procedures.models.base import AssessmentModel
 from procedures.models.settings import AssessmentSettings
@@ -21,6 +23,13 @@ _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
 _ADVISED_ON = ("msy", "b_over_bmsy", "f_over_fmsy")
 _FULL_FIT_STARTS = 6
 _LOOP_STARTS = 3
+_SIR_SHARE = 12  # a default fit gives each try at SIR one part in so many of its effort
+_USUAL_SIZE = 120  # coordinates, as in a state-space model of some sixty years
+
+
+@runtime_checkable
+class _Charted(Protocol):
+    def chart(self, problem: Problem, mode: Vector) -> Chart: ...
 
 
 class Assessment(NamedTuple):
@@ -69,6 +78,7 @@ def assess(
     )
     model = settings.model(data)
     problem = model.problem(_PURPOSES.get(method, SAMPLING))
+    report("finding the mode", 0.0)
     if method in _PURPOSES:
         if not in_loop:
             return _at_mode(model, problem, None, _FULL_FIT_STARTS, future)._replace(method=method)
@@ -88,22 +98,66 @@ def assess(
         leading = {} if in_loop else {name: model.column(values, name) for name in problem.names}
         return leading | {name: quantities[name] for name in _ADVISED_ON}
 
-    plan = settings.plan(SHORT if in_loop else FULL)
+    plan = _plan(settings, SHORT if in_loop else FULL, len(problem.start))
+    if method == "sir" and settings.method is None:
+        method, solution, notes = _sir_or_better(model, problem, plan, watch, random)
+    else:
+        solution, notes = _sampled(method, problem, plan, watch, random, state), []
+    if solution.converged and "reached_limit" in solution.diagnostics:
+        notes.append("Sampling met its standard, but its limit on effort cut the chains short.")
+    outlook = outlooks[0] if outlooks else ModelOutlook(model, solution.values, future)
+    return Assessment(model, problem, solution, outlook, method, tuple(notes))
+
+
+def _sir_or_better(
+    model: AssessmentModel, problem: Problem, plan: Plan, watch: Watch, random: Any
+) -> tuple[str, Solution, list[str]]:
+    """SIR; failing that, SIR along the model's ridge; failing that, NUTS."""
+    brief = plan._replace(most_gradients=plan.most_gradients // _SIR_SHARE)
+    solution = sample_sir(problem, brief, random)
+    if solution.converged or (weight := solution.diagnostics.get("largest_weight")) is None:
+        return "sir", solution, []
+    failure = f"SIR from the mode failed: one draw held {weight:.2%} of the importance weight."
+    if isinstance(model, _Charted) and problem.names[0] == "K":
+        solution = sample_sir(problem, brief, random, model.chart)
+        if solution.converged:
+            return (
+                "sir",
+                solution,
+                [f"{failure} It was run again with biomass drawn in place of K."],
+            )
+    solution = _sampled("nuts", problem, plan, watch, random, None)
+    return "nuts", solution, [f"{failure} The posterior was sampled by NUTS instead."]
+
+
+def _plan(settings: AssessmentSettings, default: Plan, size: int) -> Plan:
+    """Longer chains raise the limit on effort. Dearer evaluations lower a default method's."""
+    plan = settings.plan(default)
+    asked, usual = (one.chains * (one.draws + one.warmup) for one in (plan, default))
+    factor = max(asked / usual, 1.0)
+    if settings.method is None:
+        factor *= min(_USUAL_SIZE / size, 1.0)
+    return plan._replace(most_gradients=int(round(factor * plan.most_gradients, -4)))
+
+
+def _sampled(
+    method: str,
+    problem: Problem,
+    plan: Plan,
+    watch: Watch,
+    random: Any,
+    state: dict[str, Any] | None,
+) -> Solution:
     # Each sampler is imported only if it is used, because that loads its compiled code.
     if method == "nuts":
         from procedures.inference.nuts import sample_nuts
 
-        solution = sample_nuts(problem, plan, watch, random, state)
-    elif method == "metropolis":
+        return sample_nuts(problem, plan, watch, random, state)
+    if method == "metropolis":
         from procedures.inference.metropolis import sample_metropolis
 
-        solution = sample_metropolis(problem, plan, watch, random)
-    else:
-        from procedures.inference.sir import sample_sir
-
-        solution = sample_sir(problem, plan, random)
-    outlook = outlooks[0] if outlooks else ModelOutlook(model, solution.values)
-    return Assessment(model, problem, solution, outlook, method)
+        return sample_metropolis(problem, plan, watch, random)
+    return sample_sir(problem, plan, random)
 
 
 def _estimate(assessment: Assessment) -> Estimate:

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.stats import chi2, norm
 
 from mse.arrays import Cube, Matrix, Vector
+from mse.cores import each_fit, named, report
 from mse.data.observations import Observations
 from mse.errors import InputError, located
 from mse.loop.advice import INTERVAL
@@ -98,14 +99,20 @@ def diagnose(
         raise InputError(
             f"peels: {peels} would leave fewer than 5 of the {years} years; ask for fewer"
         )
+    report("done", 1.0)
     retrospective: Cube = np.full((peels + 1, len(_PEELED), years), np.nan)
     retrospective[0], converged = _medians(full), [full.solution.converged]
     hindcast = np.full_like(data.indices, np.nan)
-    for peel in range(1, peels + 1):
-        with located(f"peel {peel}"):
+
+    def peeled(peel: int) -> Assessment:
+        with located(f"peel {peel}"), named(f"Peel {peel}"):
             fit = assess(
                 settings, data.through(data.years[-1] - peel), stream(settings.seed, peel, "fit")
             )
+            report("done", 1.0)
+        return fit
+
+    for peel, fit in enumerate(each_fit(peeled, range(1, peels + 1)), start=1):
         retrospective[peel, :, :-peel] = _medians(fit)
         converged.append(fit.solution.converged)
         if fit.solution.converged:

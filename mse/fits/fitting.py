@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from mse import components
+from mse.cores import using_cores
 from mse.data.columns import Columns
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.data.text import read_toml
 from mse.errors import InputError, located, suggestion
 from mse.fits.fit import Fit
+from mse.running.cluster import check_choice, default_workers
+from mse.running.progress import stage_bars
 from mse.schema import Table, merge, validate
 from mse.storage.fit_store import STORE, write_fit
 from mse.storage.folders import Folder
@@ -76,13 +79,18 @@ def fit(
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
+    workers: int | None = None,
+    progress: bool = False,
 ) -> Fit:
     """Fit `bsp`, `pella_tomlinson`, `bspm`, `aspm` or `scam`.
 
     `config` is a TOML file or a dict with its keys. `stock` is a preset or a TOML file that gives
     the biology. With `peels`, the diagnostics are added. With `out`, the fit is stored there.
     `columns` says what the data's columns are, over any `[columns]` table in `config`.
+    `workers` is the number of threads for chains and peels (by default one to a core; 0 uses only
+    this one), and changes no result. `progress` shows each stage on standard error.
     """
+    check_choice(workers, None)
     if peels < 0:
         raise InputError(f"peels should be 0 or more, not {peels}")
     overrides = {
@@ -94,7 +102,8 @@ def fit(
     observations = as_observations(data, columns)
     if out is not None:
         Folder(out).check_free("fit", f"{STORE}/zarr.json", overwrite)
-    with located(model):
+    threads = default_workers() if workers is None else workers
+    with located(model), stage_bars(progress) as watcher, using_cores(threads, watcher, model):
         result: Fit = settings.fit(model, observations, peels)
     if out is not None:
         with (folder := Folder(out)).claim("fit"):

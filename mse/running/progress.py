@@ -1,10 +1,17 @@
-"""The progress bar, on standard error."""
+"""Progress, on standard error."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 
 @contextmanager
@@ -20,3 +27,33 @@ def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Cal
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda steps: bar.advance(task, steps)
+
+
+@contextmanager
+def stage_bars(shown: bool) -> Iterator[Callable[[str, str, float], None] | None]:
+    """For work of unknown length. Yields a function of a task's name, its stage and the share done.
+
+    A terminal gets a bar for each task, and a log a line for each stage.
+    """
+    if not shown:
+        yield None
+        return
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    bars = Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=2
+    )
+    tasks: dict[str, TaskID] = {}
+    stages: dict[str, str] = {}
+
+    def show(name: str, stage: str, share: float) -> None:
+        if console.is_terminal:
+            if name not in tasks:
+                tasks[name] = bars.add_task(name, total=1.0)
+            bars.update(tasks[name], description=f"{name}: {stage}", completed=share)
+        elif stages.get(name) != stage:
+            console.out(f"{name}: {stage}", highlight=False)
+        stages[name] = stage
+
+    with bars if console.is_terminal else nullcontext():
+        yield show

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Matrix
+from procedures.inference.mixing import r_hat_and_ess
 from procedures.inference.mode import curvature_at, find_summit
 from procedures.inference.problem import Problem, Solution
-from procedures.inference.target import log_densities
+from procedures.inference.target import Target, log_densities
 from procedures.inference.whitening import Metric, from_covariance
 
 Watch = Callable[[Matrix], Mapping[str, Array]]
@@ -39,7 +40,14 @@ FULL = Plan(
     most_diverging=0.01,
 )
 SHORT = Plan(
-    chains=2, draws=120, warmup=200, accept=0.8, most_r_hat=1.05, least_ess=100, most_diverging=0.05
+    chains=2,
+    draws=120,
+    warmup=200,
+    accept=0.8,
+    most_r_hat=1.05,
+    least_ess=100,
+    most_diverging=0.05,
+    most_gradients=1_500_000,
 )
 
 
@@ -66,8 +74,6 @@ def judged(
     problem: Problem, points: Array, stats: dict[str, Array], plan: Plan, watch: Watch
 ) -> Solution:
     """`points` are by chain, draw and coordinate."""
-    from arviz_stats.base import array_stats
-
     flat = points.reshape(-1, points.shape[2])
     values = problem.values(flat)
     watched = {
@@ -76,9 +82,7 @@ def judged(
         if np.ptp(draws) != 0 or not np.ptp(flat, axis=0).all()
     }
     chains = np.array(list(watched.values())).reshape(len(watched), *points.shape[:2])
-    with np.errstate(all="ignore"):
-        r_hat = np.nan_to_num(array_stats.rhat(chains), nan=np.inf, posinf=np.inf)
-        ess = np.nan_to_num(array_stats.ess(chains, method="bulk"))
+    r_hat, ess = np.array([r_hat_and_ess(one) for one in chains]).T
     diverging = stats.get("diverging", np.zeros(1))
     message, names = "", list(watched)
     if diverging.mean() > plan.most_diverging:
@@ -94,6 +98,27 @@ def judged(
     return Solution(
         values, message, piled_on_bounds(problem, flat), diagnostics, len(points), stats
     )
+
+
+def at_limit(solution: Solution, plan: Plan) -> Solution:
+    """Records that the sampler would have gone on, had it been allowed."""
+    solution.diagnostics["reached_limit"] = 1
+    if solution.message:
+        solution.message = (
+            f"sampling stopped at its limit of {plan.most_gradients:,} evaluations, and "
+            f"{solution.message}. Priors may conflict with the data; more `draws` raise the limit"
+        )
+    return solution
+
+
+def own_scratch(target: Target) -> Target:
+    """A copy for one thread."""
+    return target._replace(values=target.values.copy(), value_gradient=target.value_gradient.copy())
+
+
+def chain_streams(random: np.random.Generator, chains: int) -> list[np.random.Generator]:
+    """One for each chain, so that the order in which they run changes nothing."""
+    return [np.random.default_rng(seed) for seed in random.integers(2**63, size=chains)]
 
 
 def laplace(problem: Problem, least_ratio: float = 1.0, starts: int = 4) -> Metric | None:

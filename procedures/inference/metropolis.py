@@ -1,19 +1,24 @@
 """Metropolis-Hastings, with proposals shaped by the mode's covariance."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import copy_into, dot
 from mse.compiled.kernels import kernel
+from mse.cores import each_chain, report
 from procedures.inference.convergence import (
     Plan,
     Watch,
+    at_limit,
+    chain_streams,
     dispersed_starts,
     impossible,
     judged,
     laplace,
+    own_scratch,
 )
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.target import Target
@@ -65,6 +70,18 @@ def _walk(
     return white, heights, accepted / (count * thinning)
 
 
+def _tuned_walk(
+    target: Target,
+    metric: Metric,
+    plan: Plan,
+    thinning: int,
+    chain: tuple[Vector, Vector, np.random.Generator],
+) -> tuple[Matrix, Vector, float]:
+    (position, sizes, random), target = chain, own_scratch(target)
+    _walk(target, metric, position, plan.warmup // 2, thinning, sizes, True, random)
+    return _walk(target, metric, position, plan.draws, thinning, sizes, False, random)
+
+
 def sample_metropolis(
     problem: Problem, plan: Plan, watch: Watch, random: np.random.Generator
 ) -> Solution:
@@ -73,20 +90,27 @@ def sample_metropolis(
         return impossible(problem)
     size = len(metric.centre)
     positions = dispersed_starts(problem, metric, plan.chains, random)
-    sizes, thinning = np.array([2.0, 0.9]) / math.sqrt(size), 4 + size // 2
-    for _ in range(_DOUBLINGS + 1):
-        runs = []
-        for position in metric.to_white(positions):
-            _walk(problem.target, metric, position, plan.warmup // 2, thinning, sizes, True, random)
-            runs.append(
-                _walk(problem.target, metric, position, plan.draws, thinning, sizes, False, random)
-            )
+    sizes = np.tile(np.array([2.0, 0.9]) / math.sqrt(size), (plan.chains, 1))
+    streams, states = (
+        chain_streams(random, plan.chains),
+        plan.chains * (plan.warmup // 2 + plan.draws),
+    )
+    thinning, left = min(4 + size // 2, max(plan.most_gradients // states, 1)), plan.most_gradients
+    for doubling in range(_DOUBLINGS + 1):
+        report("sampling further" if doubling else "sampling", doubling / (_DOUBLINGS + 1))
+        runs = each_chain(
+            partial(_tuned_walk, problem.target, metric, plan, thinning),
+            list(zip(metric.to_white(positions), sizes, streams, strict=True)),
+        )
+        left -= states * thinning
         white, heights, acceptance = map(np.array, zip(*runs, strict=True))
         points = metric.to_points(white)
         solution = judged(problem, points, {"lp": heights}, plan, watch)
         solution.diagnostics |= {"acceptance": float(acceptance.mean()), "thinning": thinning}
         if solution.converged:
             break
+        if left < states * thinning:
+            return at_limit(solution, plan)
         # The draws' covariance is trusted as far as their effective number allows.
         trust = solution.diagnostics["min_ess"] / (solution.diagnostics["min_ess"] + 0.2 * size)
         factor = metric.to_points(np.eye(size)) - metric.centre
@@ -95,6 +119,6 @@ def sample_metropolis(
         metric, positions, thinning = (
             from_covariance(flat.mean(axis=0), covariance),
             points[:, -1],
-            2 * thinning,
+            min(2 * thinning, left // states),
         )
     return solution

@@ -5,22 +5,29 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Matrix
+from mse.cores import each_chain, report
 from procedures.inference.convergence import (
     Plan,
     Watch,
+    at_limit,
+    chain_streams,
     dispersed_starts,
     impossible,
     judged,
     laplace,
+    own_scratch,
 )
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.target import log_densities
-from procedures.inference.trajectories import Chain, run_chain
+from procedures.inference.trajectories import LEAST_DRAWS, Chain, run_chain
 from procedures.inference.whitening import Metric, from_draws
 
 _WINDOWS = (0.1, 0.15, 0.25, 0.35)  # shares of the warm-up; the rest tunes the step alone
-_SETTLING = 0.1  # the share of it that a carried adaptation needs
-_EXTENSIONS = 4
+_SETTLING = 0.05  # the share of it that a carried adaptation needs
+_EXTENSIONS = 8  # each of half the planned draws
+_MOST_UNFITTED = 0.08  # the share of coordinates that may be newer than a carried metric
+_LEAST_FOR_RETRY = 0.2
+_WARMING = 0.4  # the most of the remaining effort that a warm-up may take
 # An acceptance rate, and a share of the step that it gives. Smaller steps cure divergences. The
 # last try is for a narrow neck that hardly moves the mean acceptance; the loop cannot afford it.
 _RETRIES = ((0.95, 1.0), (0.99, 1.0), (0.99, 0.3))
@@ -35,44 +42,57 @@ class _Chains:
         metric: Metric,
         positions: Matrix,
         step_size: float,
+        plan: Plan,
         random: np.random.Generator,
     ) -> None:
         self.problem, self.metric, self.positions = problem, metric, positions
-        self.step_size, self.random, self.evaluations = step_size, random, 0
+        self.step_size, self.plan, self.evaluations = step_size, plan, 0
+        self.targets = [own_scratch(problem.target) for _ in positions]
+        self.streams = chain_streams(random, len(positions))
+        self.is_spent = False
 
-    def run(self, count: int, accept: float = 0.0) -> list[Chain]:
-        chains = [
-            run_chain(
-                self.problem.target,
+    def run(self, count: int, accept: float = 0.0, effort: float = 1.0) -> list[Chain]:
+        """`effort` is the share of the remaining evaluations that may be used."""
+        starts, count = self.metric.to_white(self.positions), max(count, LEAST_DRAWS)
+        most_steps = int(effort * (self.plan.most_gradients - self.evaluations) / len(starts))
+
+        def run_one(i: int) -> Chain:
+            return run_chain(
+                self.targets[i],
                 self.metric,
-                start,
-                max(count, 5),
+                starts[i],
+                count,
                 self.step_size,
                 accept,
-                self.random,
+                most_steps,
+                self.streams[i],
             )
-            for start in self.metric.to_white(self.positions)
-        ]
+
+        chains = each_chain(run_one, range(len(starts)))
         self.positions = self.metric.to_points(np.array([chain.white[-1] for chain in chains]))
         self.step_size = float(np.exp(np.mean(np.log([chain.step_size for chain in chains]))))
         self.evaluations += sum(int(chain.steps.sum()) for chain in chains)
+        self.is_spent = effort == 1 and any(chain.steps.sum() >= most_steps for chain in chains)
         return chains
 
     def fitted_metric(self, chains: list[Chain]) -> Metric:
         points = self.metric.to_points(np.concatenate([chain.white for chain in chains]))
         return from_draws(points, np.concatenate([chain.gradients for chain in chains]))
 
-    def warm_up(self, plan: Plan, accept: float) -> None:
+    def warm_up(self) -> None:
+        plan, done = self.plan, 0.0
         for share in _WINDOWS:
-            chains = self.run(round(share * plan.warmup), accept)
+            report("warming up", done)
+            chains = self.run(round(share * plan.warmup), plan.accept, share * _WARMING)
             # Fewer draws than dimensions know less than the Hessian did.
-            if len(chains) * len(chains[0].white) >= 0.6 * self.positions.shape[1]:
+            if sum(len(chain.white) for chain in chains) >= 0.6 * self.positions.shape[1]:
                 self.metric = self.fitted_metric(chains)
-        self.run(round((1 - sum(_WINDOWS)) * plan.warmup), accept)
+            done += share
+        self.run(round((1 - done) * plan.warmup), plan.accept, (1 - done) * _WARMING)
 
 
 def _resumed(
-    problem: Problem, state: dict[str, Any], random: np.random.Generator
+    problem: Problem, plan: Plan, state: dict[str, Any], random: np.random.Generator
 ) -> _Chains | None:
     places, known = problem.places_in(state["layout"])
     old = Metric(*(state[name] for name in Metric._fields))
@@ -89,36 +109,52 @@ def _resumed(
         or not np.isfinite(log_densities(problem.target, positions)).all()
     ):
         return None
-    return _Chains(problem, metric, positions, state["step_size"], random)
+    return _Chains(problem, metric, positions, state["step_size"], plan, random)
 
 
-def _sample(
-    chains: _Chains, plan: Plan, watch: Watch, extensions: int
-) -> tuple[Solution, list[Chain]]:
+def _joined(runs: list[list[Chain]], field: str) -> Any:
+    """By chain and draw. If the effort ran out, all chains are cut to the shortest."""
+    chains = [
+        np.concatenate([getattr(part, field) for part in parts])
+        for parts in zip(*runs, strict=True)
+    ]
+    return np.array([chain[: min(map(len, chains))] for chain in chains])
+
+
+def _sample(chains: _Chains, watch: Watch, extensions: int) -> tuple[Solution, list[Chain]]:
     """Draws, and more while that may mend the diagnostics."""
-    runs = [chains.run(plan.draws)]
+    plan, runs = chains.plan, []
     while True:
-
-        def joined(field: str) -> Any:
-            return np.concatenate(
-                [[getattr(chain, field) for chain in run] for run in runs], axis=1
-            )
-
+        report("sampling further" if runs else "sampling", len(runs) / (extensions + 1))
+        runs.append(chains.run(plan.draws // 2 if runs else plan.draws))
         stats = {
-            "lp": joined("log_density"),
-            "diverging": joined("diverging"),
-            "n_steps": joined("steps"),
+            "lp": _joined(runs, "log_density"),
+            "diverging": _joined(runs, "diverging"),
+            "n_steps": _joined(runs, "steps"),
         }
-        solution = judged(
-            chains.problem, chains.metric.to_points(joined("white")), stats, plan, watch
-        )
+        points = chains.metric.to_points(_joined(runs, "white"))
+        solution = judged(chains.problem, points, stats, plan, watch)
         if (
             solution.converged
+            or chains.is_spent
             or len(runs) > extensions
             or stats["diverging"].mean() > plan.most_diverging
         ):
             return solution, [chain for run in runs for chain in run]
-        runs.append(chains.run(plan.draws))
+
+
+def _carry(chains: _Chains, drawn: list[Chain], unfitted: int, state: dict[str, Any]) -> None:
+    """Fitting a metric costs as much as sampling, so it waits until the last one has aged."""
+    metric = chains.metric
+    if len(drawn) > len(chains.positions) or unfitted > _MOST_UNFITTED * len(metric.centre):
+        metric, unfitted = chains.fitted_metric(drawn), 0
+    state.update(
+        metric._asdict(),
+        layout=chains.problem.layout(),
+        positions=chains.positions,
+        step_size=chains.step_size,
+        unfitted=unfitted,
+    )
 
 
 def sample_nuts(
@@ -129,32 +165,42 @@ def sample_nuts(
     state: dict[str, Any] | None = None,
 ) -> Solution:
     """`state` gives the last assessment's adaptation, and receives this one's."""
-    chains = _resumed(problem, state, random) if state else None
-    if chains is not None:
-        chains.run(round(_SETTLING * plan.warmup), plan.accept)
+    chains = _resumed(problem, plan, state, random) if state else None
+    unfitted = 0
+    if state and chains is not None:
+        unfitted = state.get("unfitted", 0) + len(problem.start) - len(state["centre"])
+        chains.run(round(_SETTLING * plan.warmup), plan.accept, _WARMING)
     else:
         if (metric := laplace(problem, least_ratio=2.0, starts=4 if state is None else 1)) is None:
             return impossible(problem)
         chains = _Chains(
-            problem, metric, dispersed_starts(problem, metric, plan.chains, random), 0.25, random
+            problem,
+            metric,
+            dispersed_starts(problem, metric, plan.chains, random),
+            0.25,
+            plan,
+            random,
         )
-        chains.warm_up(plan, plan.accept)
-    solution, drawn = _sample(chains, plan, watch, _EXTENSIONS)
+        chains.warm_up()
+    solution, drawn = _sample(chains, watch, _EXTENSIONS)
     for accept, share in _RETRIES if state is None else _RETRIES[:-1]:
         if solution.converged:
             break
+        # A new sample replaces the last, so it is begun only if there is effort left to rival it.
+        if plan.most_gradients - chains.evaluations < _LEAST_FOR_RETRY * plan.most_gradients:
+            chains.is_spent = True
+        if chains.is_spent:
+            break
+        report("trying smaller steps", 0.0)
         chains.metric = chains.fitted_metric(drawn)
-        chains.run(plan.warmup // 3, max(accept, plan.accept))
+        chains.run(plan.warmup // 3, max(accept, plan.accept), _WARMING)
         chains.step_size *= share
-        solution, drawn = _sample(chains, plan, watch, 2 * _EXTENSIONS)
+        solution, drawn = _sample(chains, watch, 2 * _EXTENSIONS)
+    if chains.is_spent:
+        solution = at_limit(solution, plan)
     solution.diagnostics |= {"step_size": chains.step_size, "evaluations": chains.evaluations}
     if state is not None:
         state.clear()
         if solution.converged:
-            state.update(
-                chains.fitted_metric(drawn)._asdict(),
-                layout=problem.layout(),
-                positions=chains.positions,
-                step_size=chains.step_size,
-            )
+            _carry(chains, drawn, unfitted, state)
     return solution

@@ -1,19 +1,34 @@
 """Sampling-importance resampling from a multivariate t (McAllister et al. 2001)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from mse.arrays import Matrix, Vector
+from mse.cores import report
 from procedures.inference.convergence import Plan, impossible, laplace, piled_on_bounds
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.target import log_densities
+from procedures.inference.whitening import Metric
 
 _FREEDOM = 5
 _MOST_CELLS = 4_000_000
 _COMPONENTS = 12
-_ROUNDS = 8
+_LEAST_CHARTED_SD = 0.6  # the curvature on a thin ridge says little of its length
+
+
+class Chart(NamedTuple):
+    """Other coordinates in which to propose."""
+
+    centre: Vector
+    to_points: Callable[[Matrix], tuple[Matrix, Vector]]
+    """The sampler's own points, and the logs of the map's Jacobians up to a constant."""
+
+
+Charting = Callable[[Problem, Vector], Chart]
+"""From a problem and its mode."""
 
 
 class _Component(NamedTuple):
@@ -37,20 +52,26 @@ def _log_densities(mixture: list[_Component], points: Matrix) -> Matrix:
 
 
 def _propose(
-    problem: Problem, mixture: list[_Component], count: int, random: np.random.Generator
-) -> tuple[Matrix, Vector, Vector]:
-    """Points, their log densities and their weights."""
+    problem: Problem,
+    chart: Chart,
+    mixture: list[_Component],
+    count: int,
+    random: np.random.Generator,
+) -> tuple[Matrix, Matrix, Vector, Vector]:
+    """Proposals, the points that they stand for, their log densities and their weights."""
     white = random.standard_normal((count, len(problem.start))) / np.sqrt(
         random.chisquare(_FREEDOM, (count, 1)) / _FREEDOM
     )
     shares = np.array([one.share for one in mixture])
     parts = np.split(white, random.multinomial(count, shares / shares.sum()).cumsum()[:-1])
-    points = np.concatenate(
+    proposals = np.concatenate(
         [one.centre + part @ one.root.T for one, part in zip(mixture, parts, strict=True)]
     )
-    heights = log_densities(problem.target, points)
-    log_weights = heights - logsumexp(_log_densities(mixture, points), axis=0)
+    points, log_jacobians = chart.to_points(proposals)
+    heights = np.where(log_jacobians > -np.inf, log_densities(problem.target, points), -np.inf)
+    log_weights = heights + log_jacobians - logsumexp(_log_densities(mixture, proposals), axis=0)
     return (
+        proposals,
         points,
         heights,
         softmax(log_weights) if np.isfinite(heights).any() else np.full(count, 1 / count),
@@ -89,7 +110,20 @@ def _refitted(
     return [broad, *fitted]
 
 
-def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Solution:
+def _first_proposal(
+    problem: Problem, metric: Metric, charting: Charting | None
+) -> tuple[Chart, _Component]:
+    factor = metric.to_points(np.eye(len(metric.centre))) - metric.centre
+    if charting is None:
+        chart = Chart(metric.centre, lambda points: (points, np.zeros(len(points))))
+        return chart, _Component(1.0, chart.centre, np.linalg.cholesky(factor.T @ factor))
+    chart, sds = charting(problem, metric.centre), np.linalg.norm(factor, axis=0)
+    return chart, _Component(1.0, chart.centre, np.diag(np.maximum(sds, _LEAST_CHARTED_SD)))
+
+
+def sample_sir(
+    problem: Problem, plan: Plan, random: np.random.Generator, charting: Charting | None = None
+) -> Solution:
     """Converged when no draw holds more than 1/least_ess of the weight.
 
     The t starts at the mode. While it falls short it is refitted, and the sample enlarged.
@@ -97,15 +131,19 @@ def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Sol
     if (metric := laplace(problem)) is None:
         return impossible(problem)
     size, wanted = len(metric.centre), plan.chains * plan.draws
-    count, factor = 5 * wanted, metric.to_points(np.eye(size)) - metric.centre
-    mixture = [_Component(1.0, metric.centre, np.linalg.cholesky(factor.T @ factor))]
-    for _ in range(_ROUNDS):
-        points, heights, weights = _propose(problem, mixture, count, random)
-        ess = 1 / (weights**2).sum()
-        if weights.max() <= 1 / plan.least_ess and ess >= wanted / 2:
+    chart, first = _first_proposal(problem, metric, charting)
+    mixture, left = [first], plan.most_gradients
+    # Charted draws are dearer, and fewer of them are wasted.
+    count, growth, rounds = (5 * wanted, 1.8, 8) if charting is None else (2 * wanted, 1.25, 12)
+    for tried in range(1, rounds + 1):
+        report("importance sampling", (tried - 1) / rounds)
+        proposals, points, heights, weights = _propose(problem, chart, mixture, count, random)
+        ess, left = 1 / (weights**2).sum(), left - count
+        count = min(int(growth * count), max(_MOST_CELLS // size, count))
+        is_enough = weights.max() <= 1 / plan.least_ess and ess >= wanted / 2
+        if is_enough or tried == rounds or count > left:
             break
-        mixture = _refitted(mixture, points, weights, random)
-        count = min(int(1.8 * count), max(_MOST_CELLS // size, count))
+        mixture = _refitted(mixture, proposals, weights, random)
     if not np.isfinite(heights).any():
         return impossible(problem)
     posterior = np.exp(heights - heights.max())
@@ -121,7 +159,7 @@ def sample_sir(problem: Problem, plan: Plan, random: np.random.Generator) -> Sol
     if weights.max() > 1 / plan.least_ess:
         message = (
             f"one draw holds more than {1 / plan.least_ess:.2%} of the importance weight; "
-            'try method = "nuts"'
+            'leave out `method`, or try method = "nuts"'
         )
     chosen = random.choice(len(weights), wanted, p=weights)
     stats = {"lp": heights[None, chosen]}

@@ -12,6 +12,7 @@ from procedures.inference.target import Target
 from procedures.inference.whitening import Metric, white_density
 
 MAX_DEPTH = 10
+LEAST_DRAWS = 6
 _DIVERGENCE = 1000.0
 _ROWS = 16  # of scratch space, before the marks
 
@@ -189,9 +190,10 @@ def run_chain(
     count: int,
     step_size: float,
     accept: float,
+    most_steps: int,
     random: np.random.Generator,
 ) -> Chain:
-    """Draws from a white start.
+    """Draws from a white start; fewer than `count` if `most_steps` run out.
     If `accept` is above 0, dual averaging tunes the step towards it."""
     size = start.size
     work, own = np.zeros((_ROWS + 3 * MAX_DEPTH, size)), np.zeros((5, size))
@@ -201,12 +203,14 @@ def run_chain(
     white, gradients, heights = np.empty((count, size)), np.empty((count, size)), np.empty(count)
     diverging, steps = np.zeros(count, np.bool_), np.zeros(count, np.int64)
     centre = averaged = math.log(step_size)
-    shortfall = 0.0
+    shortfall, made = 0.0, 0
     for draw in range(count):
+        if most_steps <= 0 and draw >= LEAST_DRAWS:
+            break
         height, acceptance, steps[draw], diverging[draw] = _transition(
             target, metric, current, height, step_size, random, work
         )
-        heights[draw] = height
+        heights[draw], made, most_steps = height, draw + 1, most_steps - steps[draw]
         copy_into(white[draw], current.position)
         copy_into(point_gradient, current.gradient)
         for k in range(metric.stretch.size):
@@ -221,4 +225,11 @@ def run_chain(
             log_step = centre - math.sqrt(draw + 1.0) * shortfall / 0.15
             averaged += (log_step - averaged) * (draw + 1.0) ** -0.75
             step_size = math.exp(log_step)
-    return Chain(white, heights, diverging, steps, gradients, math.exp(averaged))
+    return Chain(
+        white[:made],
+        heights[:made],
+        diverging[:made],
+        steps[:made],
+        gradients[:made],
+        math.exp(averaged),
+    )

@@ -134,6 +134,14 @@ def _through(direct: Slopes, factor: float, other: Slopes) -> Slopes:
 
 
 @inlined
+def step_year(data: Data, values: Vector, t: int, x: float, k: float) -> Year:
+    catch = (values[data.early_catch] if math.isnan(data.catch[t]) else data.catch[t]) / k
+    if data.continuous:
+        return _continuous_year(x, values[R], catch)
+    return _discrete_year(x, values[R], catch)
+
+
+@inlined
 def _shortfall(depletion: float) -> tuple[float, float]:
     """1 − 2x where that is above 0, with the corner rounded, and its derivative by ln x."""
     gap = max(1.0 - 2.0 * depletion, 0.0)
@@ -158,14 +166,7 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
     depletion, indexed, by_log_depletion, by_log_indexed = work[0], work[1], work[2], work[3]
     total, x = 0.0, values[INITIAL_DEPLETION]
     for t in range(years):
-        catch = (values[data.early_catch] if math.isnan(data.catch[t]) else data.catch[t]) / values[
-            K
-        ]
-        year = (
-            _continuous_year(x, values[R], catch)
-            if data.continuous
-            else _discrete_year(x, values[R], catch)
-        )
+        year = step_year(data, values, t, x, values[K])
         if not year.following > 0:
             return -math.inf
         depletion[t], indexed[t], x = x, year.indexed, year.following

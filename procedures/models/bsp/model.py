@@ -5,15 +5,18 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse.arrays import Matrix
+from mse.arrays import Matrix, Vector
 from mse.biology.production import CONTINUOUS, DISCRETE
 from mse.data.observations import Observations
 from mse.distributions import log_uniform, lognormal
 from mse.errors import UnusableDataError
 from mse.population.base import Noise, Population
 from mse.population.biomass import BiomassPopulation
+from procedures.inference.problem import Problem
+from procedures.inference.sir import Chart
 from procedures.models.base import NO_CAP
 from procedures.models.bsp import kernel
+from procedures.models.bsp.straightening import biomass_chart
 from procedures.models.production import (
     DEFAULT_PROJECTION_SD,
     R_PRIOR,
@@ -88,6 +91,9 @@ class BspModel(ProductionModel):
             self.sigma,
             self.depletion_priors(purpose),
         )
+
+    def chart(self, problem: Problem, mode: Vector) -> Chart:
+        return biomass_chart(problem, mode)
 
     def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
         k, r = values[:, kernel.K], values[:, kernel.R]
