@@ -1,5 +1,7 @@
 """An operating model whose replicates are the draws of a stored assessment."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,6 +14,7 @@ from mse.errors import InputError
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
 from mse.population.age_structured import AgeStructuredPopulation
+from mse.population.base import Population
 from mse.schema import Table, validate
 from mse.storage.fit_store import STORE, open_fit
 from mse.streams import standard_normals, stream
@@ -51,6 +54,20 @@ def _as_one_fleet(data: Observations) -> Observations:
         catch_sd=total_catch_sd(data)[None],
         compositions=(*surveyed, *([_pooled_ages(data, fished)] if fished else [])),
     )
+
+
+@contextmanager
+def _under_last_selectivity(population: Population) -> Iterator[None]:
+    """Changes start from a single selectivity, so a fit's earlier ones are set aside meanwhile."""
+    if not isinstance(population, AgeStructuredPopulation):
+        yield
+        return
+    fitted = population.stock.selectivity
+    population.stock = population.stock._replace(selectivity=fitted[:, -1:].copy())
+    yield
+    changed, past = population.stock.selectivity, fitted.shape[1]
+    whole = np.concatenate([fitted, changed[:, past:]], axis=1)
+    population.stock = population.stock._replace(selectivity=whole)
 
 
 class FromFit:
@@ -157,9 +174,9 @@ class FromFit:
         columns = self._uncertain_keys(seed, replicates)
         settings = realise(self.settings, columns)
         misreporting.correct_history(population, settings, self.gears.years)
-        apply_changes(
-            population, settings.changes, self.layout, calendar, self.reference_points == "yearly"
-        )
+        with _under_last_selectivity(population):
+            yearly = self.reference_points == "yearly"
+            apply_changes(population, settings.changes, self.layout, calendar, yearly)
         observer = Observer(
             settings=settings,
             central=self.central,

@@ -88,7 +88,7 @@ class Gears:
     def _with_a_catch(self, composition: AgeComposition, source: int) -> AgeComposition:
         if source >= 0:
             return composition
-        fished = self.fished.any(axis=0) if source == FISHERY else self.fished[fleet_source(source)]
+        fished = self.model.catch > 0 if source == FISHERY else self.fished[fleet_source(source)]
         if not np.isfinite(composition.proportions[~fished]).any():
             return composition
         self.model.notes.append(
@@ -226,6 +226,6 @@ class Gears:
         if not self.walk_sd.any() and (self.curve_of[:, 0] == self.curve_of[:, -1]).all():
             return curves[:, self.curve_of[:, :1].T]
         selectivity = curves[:, self.curve_of.T]
-        for fleet in np.flatnonzero(self.walk_sd):
+        for fleet in np.flatnonzero(self.walk_sd).tolist():
             selectivity[:, :, fleet] *= self.walked(values, fleet)
         return selectivity

@@ -100,13 +100,13 @@ class ScamModel(AgeStructuredModel):
                     at_age,
                 )
         gears.add_walks()
-        for fleet in np.flatnonzero(gears.walk_sd):
+        for fleet in np.flatnonzero(gears.walk_sd).tolist():
             self.curve_names.append(f"{gears.fleets[fleet]} in {self.data.years[-1]}")
 
     @cached_property
     def _starting_values(self) -> Matrix:
-        starts = [[p.start for p in self.parameters], *(run.start for run in self.deviations)]
-        return np.concatenate(starts)[None]
+        starts = np.array([p.start for p in self.parameters])
+        return np.concatenate([starts, *(run.start for run in self.deviations)])[None]
 
     def _check_initial_f(self) -> None:
         """Refuse a start that no stock could have; a search could not leave it."""
@@ -168,7 +168,7 @@ class ScamModel(AgeStructuredModel):
         curves = super().selectivity(values)
         ends = [
             curves[:, self.fleet_curve[[fleet]]] * self.gears.walked(values, fleet)[:, -1:]
-            for fleet in np.flatnonzero(self.gears.walk_sd)
+            for fleet in np.flatnonzero(self.gears.walk_sd).tolist()
         ]
         return np.concatenate([curves, *ends], axis=1) if ends else curves
 
