@@ -35,15 +35,50 @@ def test_scam_recovers_li_and_others_simulated_stock(reference_data):
     assert np.median(np.abs(series.f.values / truth.F_full - 1)) < 0.1
 
 
-def test_scam_follows_iscams_hake_trend(reference_data):
-    """Its steepness is iSCAM's own estimate, a compensation ratio of 8.45."""
-    series = fit_with_ages(
-        reference_data, "pacific_hake", {"steepness": 0.68, "natural_mortality": 0.23}
-    )
-    iscam = pd.read_csv(reference_data / "reference/pacific_hake_iscam.csv").query(
-        "series == 'spawning_biomass'"
-    )
-    assert np.corrcoef(np.log(series.biomass), np.log(iscam.value[:-1]))[0, 1] > 0.7
+def hake_as_iscam_fits_it(reference_data):
+    """Its control file's settings, and its estimates of M, steepness and the two SDs."""
+    files = [reference_data / f"series/pacific_hake{end}.csv" for end in ("", "_ages", "_biology")]
+    data = mse.read_data(*files[:2])
+    data.indices[0, -1] = np.nan
+    data.index_sd[0] = np.where(data.years < 1995, 0.539, 0.539 / 2)
+    biology = {
+        "at_age": str(files[2]),
+        "steepness": 8.449 / (4 + 8.449),
+        "natural_mortality": 0.2235,
+        "recruitment": {"sigma": 1.32},
+        "indices": {"acoustic_survey": {"timing": 0.5, "selectivity": {"a50": 4, "scale": 0.5}}},
+    }
+    table = {
+        "biology": biology,
+        "selectivity": "coefficients",
+        "selectivity_walk_sd": 0.2,
+        "curvature_sd": 0.2,
+        "dome_sd": 0.4,
+        "min_proportion": 0,
+        "initial_state": "mean_recruitment",
+        "bias_correction": 1,
+        "parameters": {
+            "sigma_catch": 0.01,
+            "r0": {"dist": "lognormal", "median": float(np.exp(0.9)), "sdlog": 0.5},
+        },
+    }
+    return data, table
+
+
+@pytest.mark.slow
+def test_scam_matches_iscams_hake_in_scale_trend_and_last_depletion(reference_data):
+    data, table = hake_as_iscam_fits_it(reference_data)
+    fit = mse.fit("scam", data, config=table)
+    assert fit.converged
+    iscam = pd.read_csv(reference_data / "reference/pacific_hake_iscam.csv").set_index("series")
+    theirs, b0 = iscam.value["spawning_biomass"].values[:-1], iscam.value["bo"]
+    # iSCAM's spawning biomass counts both sexes.
+    ours, value = 2 * fit.series.biomass.sel(statistic="value").values, fit.estimates.value
+    assert np.median(np.abs(ours / theirs - 1)) < 0.1
+    assert np.corrcoef(np.log(ours), np.log(theirs))[0, 1] > 0.98
+    assert 2 * value["b0"] == pytest.approx(b0, rel=0.1)
+    # The last years rest on how selectivity may change, in which the two differ.
+    assert value["depletion"] == pytest.approx(theirs[-1] / b0, abs=0.06)
 
 
 @pytest.mark.parametrize("unit", ["t", "numbers"])
