@@ -35,10 +35,6 @@ class Fleets(NamedTuple):
     """Each fleet's CPUE, whose catchability it shares, or -1."""
     is_cv: bool
     """Whether the scale is a CV (the ASPM) or a log SD (the Pella-Tomlinson model)."""
-    integrated: bool
-    """At a mode, allow for the deviations as if they were integrated out."""
-    information: Vector
-    """By year, the indices' precision, in units of the scale's."""
 
 
 @inlined
@@ -71,13 +67,11 @@ def process_density(
     """Porch 2001, equation 8, for deviations that are parameters."""
     total, series = 0.0, errors.series
     for s in range(errors.multiple.size):
-        count = series.start[s + 1] - series.start[s]
-        if count:
+        if series.start[s + 1] > series.start[s]:
             sd, slope = log_sd_of(errors.multiple[s], values[scale], fleets.is_cv)
             fit = fit_series(series, s, values[errors.first :], 0.0, sd, False, scratch)
-            credit = count if fleets.integrated else 0
-            total += fit.log_density + credit * math.log(sd)
-            gradient[scale] += (fit.by_log_sd + credit) * slope
+            total += fit.log_density
+            gradient[scale] += fit.by_log_sd * slope
     for i in range(series.year.size):
         gradient[errors.first + i] += scratch[i]
     return total
@@ -122,10 +116,8 @@ def fleets_density(
             predicted[i] = math.log(catch[catches.year[i], fleet])
         sd, slope = log_sd_of(fleets.catches.multiple[fleet], values[scale], fleets.is_cv)
         fit = fit_series(catches, fleet, predicted, 0.0, sd, False, by_predicted)
-        # Each effort is known about as well as its catch.
-        credit = len(span) if fleets.integrated else 0
-        total += fit.log_density + credit * math.log(sd)
-        gradient[scale] += (fit.by_log_sd + credit) * slope
+        total += fit.log_density
+        gradient[scale] += fit.by_log_sd * slope
         for t in range(len(catch)):
             catch[t, fleet] = 0.0
         for i in span:
@@ -166,34 +158,6 @@ def fleets_density(
 
 
 @inner
-def smoothing_cost(
-    fleets: Fleets, surplus_variance: float, fishing: Matrix, by_log_fishing: Matrix
-) -> float:
-    """What integrating the deviations out would cost for their freedom to follow the indices.
-
-    Errors in catch and in surplus production move ln B by about F times their size each year. Near
-    BMSY that is a random walk, whose log determinant is 2 asinh(√q / 2) a year at a signal-to-noise
-    ratio q. Without it the mode runs to a tiny, fast stock that chases every index value.
-    """
-    total = 0.0
-    for t in range(len(fishing) if fleets.integrated else 0):
-        f = variance = 0.0
-        for fleet in range(fishing.shape[1]):
-            f += fishing[t, fleet]
-            variance += (fishing[t, fleet] * fleets.catches.multiple[fleet]) ** 2
-        ratio = fleets.information[t] * (variance + f * f * surplus_variance)
-        if ratio > 0:
-            total += math.asinh(0.5 * math.sqrt(ratio))
-            slope = fleets.information[t] / math.sqrt(ratio * (4.0 + ratio))
-            for fleet in range(fishing.shape[1]):
-                own = fishing[t, fleet]
-                by_log_fishing[t, fleet] -= (
-                    slope * own * (own * fleets.catches.multiple[fleet] ** 2 + f * surplus_variance)
-                )
-    return total
-
-
-@inner
 def add_fishing_slopes(fleets: Fleets, by_log_fishing: Matrix, gradient: Vector) -> float:
     """The adjoint of `fill_fishing`. Returns the derivative by `log_size`."""
     series, by_log_size = fleets.catches.series, 0.0
@@ -210,5 +174,5 @@ def scratch_size(fleets: Fleets, years: int) -> int:
         fleets.catches.series.year.size,
         fleets.indices.series.year.size,
         fleets.drift.series.year.size,
-        3 * years,
+        3 * years,  # a model has at most three process errors
     )

@@ -6,13 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from mse.arrays import Cube, Matrix, Vector
+from mse.arrays import Cube, Matrix
 from mse.data.observations import recent_shares
 from mse.distributions import NOT_NEGATIVE, log_sd, log_uniform
 from mse.errors import InputError, suggestion
 from mse.population.base import Noise
 from mse.schema import Spec
-from procedures.inference.target import SAMPLING
 from procedures.models.base import AssessmentModel
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.series import Series, process_series, series_of
@@ -48,16 +47,6 @@ class FleetErrors(Spec):
     """Process error of each fleet's effort."""
     catchability: Error = Field(default_factory=Error)
     """Process error of each index's catchability, and of the F of a fleet with the same name."""
-
-
-def _information(seen: Matrix, multiples: Vector) -> Vector:
-    """Each index's precision, spread evenly over the years that it spans."""
-    spanned = (
-        np.logical_or.accumulate(seen, axis=1)
-        & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
-    )
-    precision = seen.sum(axis=1) / np.maximum(spanned.sum(axis=1), 1) / multiples**2
-    return (spanned * precision[:, None]).sum(axis=0)
 
 
 class StateSpace:
@@ -151,7 +140,7 @@ class StateSpace:
             0 if alone else data.index_names.index(name) if name in data.index_names else -1
             for name in data.fleet_names
         ]
-        self._fleets = Fleets(
+        self.fleets = Fleets(
             catches=Errors(series_of(data.catch_by_fleet, data.catch_sd, catch[1]), catch[0], -1),
             efforts=Errors(
                 process_series(data.catch_by_fleet > 0, effort[1]), effort[0], firsts[0]
@@ -162,28 +151,23 @@ class StateSpace:
             drift=self.add_processes(["catchability"], data.index_names),
             own_index=np.array(self.own_index),
             is_cv=self.scale == "cv",
-            integrated=False,
-            information=_information(data.indices > 0, index[0]),
         )
-
-    def fleets(self, purpose: int, integrated: bool) -> Fleets:
-        return self._fleets._replace(integrated=integrated and purpose != SAMPLING)
 
     def sds(self, values: Matrix, errors: Errors) -> Matrix:
         scaled = self.model.column(values, self.scale)[:, None] * errors.multiple
         return log_sd(scaled) if self.scale == "cv" else scaled
 
     def index_sds(self, values: Matrix) -> Matrix:
-        return self.sds(values, self._fleets.indices)
+        return self.sds(values, self.fleets.indices)
 
     def catch_errors(self, values: Matrix) -> tuple[Series, Matrix]:
-        return self._fleets.catches.series, self.sds(values, self._fleets.catches)
+        return self.fleets.catches.series, self.sds(values, self.fleets.catches)
 
     def fishing(self, values: Matrix, size: Any) -> Cube:
         """F by draw, year and fleet."""
         catch = self.model.data.catch_by_fleet
         fishing = np.zeros((len(values), *catch.shape))
-        first = self._fleets.efforts.first
+        first = self.fleets.efforts.first
         fishing[:, catch > 0] = (
             catch[catch > 0]
             / size[:, None]
@@ -218,7 +202,7 @@ class StateSpace:
 
     def drift(self, values: Matrix, years: int, noise: Noise | None) -> Cube:
         each = [
-            self.factors(values, self._fleets.drift, s, years, noise, f"catchability of {name}")
+            self.factors(values, self.fleets.drift, s, years, noise, f"catchability of {name}")
             for s, name in enumerate(self.model.data.index_names)
         ]
         return np.stack(each, axis=2)

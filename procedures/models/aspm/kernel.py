@@ -1,27 +1,21 @@
 """Porch's ASPM, equations 1 to 16. The fleets' errors are in `procedures.models.fleets`."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, IntVector, Matrix, Vector
+from mse.arrays import Cube, Matrix, Vector
 from mse.biology.recruitment import recruitment_slopes
-from mse.compiled.arithmetic import copy_into, dot, fill, vector_exp
+from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel
-from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, Life, unfished_spawning
-from procedures.models.aspm.months import (
-    MONTHS,
-    PlusGrowth,
-    Seasons,
-    fish_months,
-    plus_weight,
-    unfish_months,
-)
+from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT
+from procedures.models.aspm.laplace import integrate_deviations
+from procedures.models.aspm.layout import MORTALITY_ERROR, RECRUITMENT_ERROR
+from procedures.models.aspm.months import MONTHS, fish_months, plus_weight, unfish_months
+from procedures.models.aspm.start import start_stock, unstart_stock
+from procedures.models.aspm.state import CV, Adjoint, Data, Dynamics, State, Yearly
 from procedures.models.fleets import (
-    Errors,
-    Fleets,
     add_fishing_slopes,
     add_to_deviation,
     deviation,
@@ -29,51 +23,8 @@ from procedures.models.fleets import (
     fleets_density,
     process_density,
     scratch_size,
-    smoothing_cost,
 )
-from procedures.models.selectivity import Curves, add_curve_slopes, fill_curves
-
-CV = 3
-RECRUITMENT_ERROR, MORTALITY_ERROR = range(2)
-
-
-class Data(NamedTuple):
-    years: int
-    life: Life
-    growth: PlusGrowth
-    seasons: Seasons
-    curves: Curves
-    fleet_curve: IntVector
-    index_curve: IntVector
-    catch_in_weight: bool
-    index_in_weight: IntVector
-    size_per_recruit: float
-    fleets: Fleets
-    processes: Errors
-
-
-class Yearly(NamedTuple):
-    mortality: Vector
-    excess_age: Vector
-    """The plus group's mean age, less the plus age."""
-    plus_factor: Vector
-    plus_slope: Vector
-    ssb: Vector
-    recruits_by_ssb: Vector
-    recruits_by_steepness: Vector
-
-
-class State(NamedTuple):
-    yearly: Yearly
-    numbers: Matrix
-    survivors: Matrix
-    month_survival: Matrix
-    exposure: Cube
-    """By year, turn and age."""
-    fishing: Matrix
-    catch: Matrix
-    abundance: Matrix
-    selectivity: Matrix
+from procedures.models.selectivity import add_curve_slopes, fill_curves
 
 
 @inlined
@@ -182,7 +133,7 @@ def _run_backward(
     data: Data,
     state: State,
     gradient: Vector,
-    by_log_selectivity: Matrix,
+    adjoint: Adjoint,
     by_turn: Cube,
     by_age: Matrix,
 ) -> tuple[float, float, float, float]:
@@ -205,6 +156,7 @@ def _run_backward(
         by_age[3],
         by_age[4],
     )
+    by_log_selectivity = adjoint.by_log_selectivity
     by_log_r0 = by_log_ssb0 = by_log_m = by_excess = 0.0
     fill(by_log, 0.0)
     for t in range(data.years - 1, -1, -1):
@@ -287,8 +239,9 @@ def _run_backward(
             for a in range(last + 1):
                 terms[a] = taken[turn, a] * regrowth[turn, a]
                 by_curve[a] -= by_log_left[turn, a] * terms[a]
-            state.catch[t, fleet] -= dot(terms, by_log_left[turn])
+            state.catch[t, fleet] += adjoint.by_log_deaths[t, fleet] - dot(terms, by_log_left[turn])
         by_mortality = -dot(by_log_survival, life.relative_mortality) * yearly.mortality[t] / MONTHS
+        by_mortality += adjoint.by_log_deaths[t, -1]
         add_to_deviation(data.processes, MORTALITY_ERROR, t, by_mortality, gradient)
         by_log_m += by_mortality
 
@@ -300,7 +253,8 @@ def _run_backward(
             by_log[a] += by_ssb * life.fecundity[a] * state.numbers[t, a]
         plus_spawning = by_ssb * plus * life.fecundity[last] * state.numbers[t, last]
         by_log[last] += plus_spawning
-        by_excess += (by_log_plus + plus_spawning) * yearly.plus_slope[t]
+        by_excess += (by_log_plus + plus_spawning) * yearly.plus_slope[t] + adjoint.by_excess_age[t]
+        add_scaled(by_log, 1.0, adjoint.by_log_numbers[t])
         add_to_deviation(data.processes, RECRUITMENT_ERROR, t, by_log[0], gradient)
     return by_log_r0, by_log_ssb0, by_log_m, by_excess
 
@@ -309,16 +263,16 @@ def _run_backward(
 def log_density(address: int, values: Vector, gradient: Vector) -> float:
     data = borrow(address, Data)
     years, life, fleets = data.years, data.life, data.fleets
-    ages, turns, last = life.fecundity.size, data.seasons.share.size, life.fecundity.size - 1
+    ages, turns = life.fecundity.size, data.seasons.share.size
     rows, tables, by_fleet = (
-        np.zeros((7, years)),
+        np.zeros((8, years)),
         np.empty((3, years, ages)),
         np.zeros((2, years, data.fleet_curve.size)),
     )
     curves, by_turn, by_age = (
         np.zeros((2, data.curves.form.size, ages)),
         np.zeros((4, turns, ages)),
-        np.empty((8, ages)),
+        np.empty((9, ages)),
     )
     yearly = Yearly(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
     state = State(
@@ -332,27 +286,18 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         np.empty((years, data.index_curve.size)),
         curves[0],
     )
-    survival, unfished, unfished_by_mortality = by_age[5], by_age[6], by_age[7]
-
-    spawning, spawning_by_mortality = unfished_spawning(
-        life, values[MORTALITY], survival, unfished, unfished_by_mortality
+    adjoint = Adjoint(
+        np.zeros((years, ages)), rows[7], np.zeros((years, data.fleet_curve.size + 1)), curves[1]
     )
-    yearly.excess_age[0] = survival[last] / (1.0 - survival[last])
-    excess_by_mortality = (
-        -life.relative_mortality[last] * yearly.excess_age[0] / (1.0 - survival[last])
-    )
-    plus, plus_slope = plus_weight(data.growth, yearly.excess_age[0])
-    plus_spawning = unfished[last] * life.fecundity[last]
-    spawning += (plus - 1.0) * plus_spawning
-    spawning_by_mortality += plus_spawning * (
-        (plus - 1.0) * unfished_by_mortality[last] + plus * plus_slope * excess_by_mortality
-    )
-    for a in range(ages):
-        state.numbers[0, a] = values[R0] * unfished[a]
     log_size = math.log(values[R0] * data.size_per_recruit)
     fill_curves(data.curves, values, state.selectivity)
     fill_fishing(fleets, values, log_size, state.fishing)
-    if not _run_forward(data, state, values, values[R0] * spawning, by_turn[0], by_age[4]):
+    dynamics = Dynamics(
+        years, life, data.growth, data.seasons, data.fleet_curve, data.early_pattern, data.layout
+    )
+    start = start_stock(dynamics, state, values, by_age[5:])
+    ssb0 = values[R0] * start.unfished_spawning
+    if not (start.depletion > 0 and _run_forward(data, state, values, ssb0, by_turn[0], by_age[4])):
         return -math.inf
 
     scratch = np.empty((2, scratch_size(fleets, years)))
@@ -360,20 +305,19 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         fleets, CV, log_size, state.catch, state.abundance, values, gradient, scratch
     )
     total += process_density(data.processes, fleets, CV, values, gradient, scratch[0])
+    by_log_ssb0 = 0.0
+    if data.recursion.size and math.isfinite(total):
+        term, by_log_ssb0 = integrate_deviations(
+            data, dynamics, state, values, ssb0, adjoint, gradient
+        )
+        total += term
 
-    by_log_r0, by_log_ssb0, by_log_m, by_excess = _run_backward(
-        data, state, gradient, curves[1], by_turn, by_age
+    by_log_r0, through_recruits, by_log_m, by_excess = _run_backward(
+        data, state, gradient, adjoint, by_turn, by_age
     )
-    total -= smoothing_cost(fleets, 0.0, state.fishing, state.catch)
-    by_log_r0 += by_log_ssb0 + by_log_size + add_fishing_slopes(fleets, state.catch, gradient)
-    for a in range(ages):
-        by_log_r0 += by_age[0, a]
-    gradient[R0] = by_log_r0 / values[R0]
-    gradient[MORTALITY] = (
-        by_log_m / values[MORTALITY]
-        + dot(by_age[0], unfished_by_mortality)
-        + by_log_ssb0 * spawning_by_mortality / spawning
-        + by_excess * excess_by_mortality
-    )
+    by_log_r0 += by_log_size + add_fishing_slopes(fleets, state.catch, gradient)
+    gradient[R0], gradient[MORTALITY] = by_log_r0 / values[R0], by_log_m / values[MORTALITY]
+    by_start = by_age[0], by_excess, by_log_ssb0 + through_recruits
+    unstart_stock(dynamics, state, values, start, by_age[5:], by_start, curves[1], gradient)
     add_curve_slopes(data.curves, values, curves[1], gradient)
     return total

@@ -5,17 +5,26 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Cube, Matrix
+from mse.arrays import Cube, Matrix, Vector
 from mse.biology.recruitment import ar1, mean_one
-from mse.data.observations import Observations
-from mse.distributions import uniform
+from mse.data.observations import Observations, recent_shares
+from mse.distributions import NOT_NEGATIVE, uniform
 from mse.errors import InputError, suggestion
 from mse.population.base import Noise, Population
 from mse.size_limits import MAX_AGE
-from procedures.models.age_structured import R0, RANGES, AgeStructuredModel, AgeStructuredSettings
+from procedures.inference.target import SAMPLING
+from procedures.models.age_structured import (
+    R0,
+    RANGES,
+    STEEPNESS_AT,
+    AgeStructuredModel,
+    AgeStructuredSettings,
+)
 from procedures.models.aspm import kernel
+from procedures.models.aspm.layout import MORTALITY_ERROR, NO_LAYOUT, RECRUITMENT_ERROR, layout_of
 from procedures.models.aspm.months import MONTHS, PlusGrowth, Seasons
 from procedures.models.aspm.population import PulsePopulation
+from procedures.models.aspm.state import INITIAL_F, Data
 from procedures.models.base import NO_CAP
 from procedures.models.series import Series
 from procedures.models.state_space import Error, FleetErrors, StateSpace
@@ -53,10 +62,11 @@ class Aspm(AgeStructuredSettings):
     plus_group_growth: bool = True
     """Weigh the plus group at its mean age. It needs a growth curve; otherwise weight stays."""
     joint_mode: bool = False
-    """Take the paper's joint mode, whose CV is too small, rather than allow for the deviations."""
+    """Take the paper's joint mode, whose CV is too small, rather than integrate the deviations
+    out."""
 
     title = "Age-structured production model"
-    ranges = RANGES | dict.fromkeys(("cv", "mean_f"))
+    ranges = RANGES | dict.fromkeys(("cv", "mean_f")) | {"initial_f": NOT_NEGATIVE}
 
     def model(self, data: Observations) -> "AspmModel":
         return AspmModel(self, data)
@@ -70,6 +80,7 @@ class AspmModel(AgeStructuredModel):
         super().__init__(settings, data, settings.plus_age)
         self.joint_mode, biology = settings.joint_mode, self.biology
         self.add("cv", uniform(0.01, 2.0), 0.01, 2.0, start=0.15)
+        self.add("initial_f", 0.0, 1e-4, 3.0)
         self.growth = PlusGrowth(0.0, 0.0, 0.0)
         if settings.plus_group_growth and biology.weight_at_age is None and biology.length_weight:
             remaining = 1 - biology.growth.length(self.ages[0, -1]) / biology.growth.linf
@@ -84,6 +95,30 @@ class AspmModel(AgeStructuredModel):
                 "Age compositions were not used: this model has no likelihood for them."
             )
         self.check_all_used()
+        self.early_pattern = np.zeros(len(data.fleet_names))
+        if self.parameters[INITIAL_F].start > 0:
+            values = np.array([[parameter.start for parameter in self.parameters]])
+            self.early_pattern = self._early_pattern(values)
+            self._check_initial_f(values)
+
+    def _early_pattern(self, values: Matrix) -> Vector:
+        """The fleets' Fs, peaking at 1 over ages, that share the catch of an unfished stock as in
+        the first three years of fishing."""
+        curves = self.selectivity(values)[0, self.fleet_curve]
+        unfished = self._unfished(values, 0).stock.numbers[0, 0] * self.life.catch_weight
+        pattern = recent_shares(self.data.catch_by_fleet[:, ::-1]) / (curves @ unfished)
+        return pattern / (pattern @ curves).max()
+
+    def _check_initial_f(self, values: Matrix) -> None:
+        """Refuse a start that no stock could have; a search could not leave it."""
+        population, f = self._unfished(values, 0), values[0, INITIAL_F]
+        population.start_fished(f * self.early_pattern[None])
+        pulses = f * self.early_pattern * self.seasons.share[self.seasons.first_fleet :]
+        if pulses.max() >= 1 or not population.record.ssb[0, 0] > 0:
+            raise InputError(
+                f"parameters.initial_f: an F of {f:g} would wipe out a stock with steepness "
+                f"{values[0, STEEPNESS_AT]:g}; lower it, or its prior's median"
+            )
 
     def _set_curves(self) -> None:
         """Fleets and indices share the stock's curve, unless they have their own or its
@@ -146,8 +181,11 @@ class AspmModel(AgeStructuredModel):
         )
         self.index_timing = (months @ is_open / is_open.sum(axis=0) / MONTHS)[turns]
 
-    def kernel_data(self, purpose: int) -> kernel.Data:
-        return kernel.Data(
+    def kernel_data(self, purpose: int) -> Data:
+        fleets, layout = self.space.fleets, NO_LAYOUT
+        if not self.joint_mode and purpose != SAMPLING:
+            layout = layout_of(fleets, self.processes, self.seasons, self.years, self.oldest)
+        return Data(
             self.years,
             self.life,
             self.growth,
@@ -158,14 +196,20 @@ class AspmModel(AgeStructuredModel):
             not self.data.catch_in_numbers,
             ~np.array(self.data.index_in_numbers),
             self.size_per_recruit,
-            self.space.fleets(purpose, not self.joint_mode),
+            fleets,
             self.processes,
+            self.early_pattern,
+            *layout,
         )
 
+    def _unfished(self, values: Matrix, future: int) -> PulsePopulation:
+        arguments = self.population_arguments(values, future)
+        return PulsePopulation(self.seasons, self.growth, **arguments)
+
     def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
-        population = PulsePopulation(
-            self.seasons, self.growth, **self.population_arguments(values, future)
-        )
+        population = self._unfished(values, future)
+        if self.early_pattern.any():
+            population.start_fished(values[:, [INITIAL_F]] * self.early_pattern)
         fishing, years = (
             self.space.fishing(values, values[:, R0] * self.size_per_recruit),
             population.years + 1,
@@ -173,11 +217,11 @@ class AspmModel(AgeStructuredModel):
         recent, population.shares = self.space.recent_pattern(fishing)
         population.set_pattern(recent, 0)
         population.reference = population.reference_points(0)
-        own = self.processes.multiple[kernel.RECRUITMENT_ERROR] and self.projection_sd is None
+        own = self.processes.multiple[RECRUITMENT_ERROR] and self.projection_sd is None
         population.multiplier[:] = self.space.factors(
             values,
             self.processes,
-            kernel.RECRUITMENT_ERROR,
+            RECRUITMENT_ERROR,
             years,
             noise if own else None,
             "recruitment",
@@ -188,9 +232,9 @@ class AspmModel(AgeStructuredModel):
             population.multiplier[:, self.years :] *= mean_one(
                 ar1(noise("recruitment"), sd, assumed.autocorrelation), sd
             )
-        if self.processes.multiple[kernel.MORTALITY_ERROR]:
+        if self.processes.multiple[MORTALITY_ERROR]:
             factors = self.space.factors(
-                values, self.processes, kernel.MORTALITY_ERROR, years, noise, "natural mortality"
+                values, self.processes, MORTALITY_ERROR, years, noise, "natural mortality"
             )
             population.add_mortality_errors(factors)
         population.stock.numbers[:, 0, 0] *= population.multiplier[:, 0]

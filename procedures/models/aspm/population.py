@@ -274,6 +274,21 @@ def _equilibrium(
     return catch, ssb, exploitable
 
 
+@kernel
+def _start_fished(stock: Stock, pulses: Pulses, fleet_f: Matrix) -> None:
+    work = _workspace(stock, pulses)
+    one_fish = np.ones(work.fishing.size)
+    for row in range(len(fleet_f)):
+        numbers = stock.numbers[row, 0]
+        _fish(stock, pulses, row, 0, one_fish, fleet_f[row], work)
+        survivorship(work.survivors, numbers)
+        pulses.excess_age[row, 0] = work.survivors[-1] / (1.0 - work.survivors[-1])
+        spawning = _spawning(stock, pulses, row, 0, numbers, pulses.excess_age[row, 0])
+        recruits = equilibrium_recruits(stock, row, spawning, 1.0)
+        for a in range(numbers.size):
+            numbers[a] *= recruits
+
+
 class PulsePopulation(AgeStructuredPopulation):
     def __init__(self, seasons: Seasons, growth: PlusGrowth, **arguments: Any) -> None:
         excess_age = np.zeros((len(arguments["r0"]), arguments["years"] + 1))
@@ -292,6 +307,11 @@ class PulsePopulation(AgeStructuredPopulation):
         self.pulses.excess_age[:, 0] = 1 / np.expm1(self.stock.natural_mortality[:, 0, -1])
         self.count_spawners(0)
         self.stock.unfished_spawning[:] = self.record.ssb[:, 0] / self.stock.r0
+
+    def start_fished(self, fleet_f: Matrix) -> None:
+        """Put the first year in equilibrium with these Fs, by replicate and fleet."""
+        _start_fished(self.stock, self.pulses, fleet_f)
+        self.count_spawners(0)
 
     def branch(self, row: int, years: int) -> Self:
         own = super().branch(row, years)

@@ -86,7 +86,7 @@ class PellaTomlinsonModel(ProductionModel):
         self.check_all_used()
 
     def kernel_data(self, purpose: int) -> kernel.Data:
-        fleets, priors = self.space.fleets(purpose, False), self.depletion_priors(purpose)
+        fleets, priors = self.space.fleets, self.depletion_priors(purpose)
         is_joint = self.joint_mode or purpose == SAMPLING
         layout = NO_LAYOUT if is_joint else layout_of(fleets, self.processes, priors, self.years)
         return kernel.Data(self.years, self.rate_is_r, fleets, self.processes, priors, layout)

@@ -57,6 +57,7 @@ OPTIONS = {
         {"joint_mode": True, "parameters": {"shape": 1}},
         {"parameters": {"shape": lognormal(0.6, 0.05)}},
         {"parameters": {"shape": lognormal(1.2, 0.05)}},
+        {"depletion_priors": {2010: BETA | {"min": 0.05, "max": 1.5}}},
     ],
     "bspm": [
         {"parameters": Q | {"sigma_catch": lognormal(0.1)}} | DEPLETION,
@@ -70,6 +71,11 @@ OPTIONS = {
         {"biology": RICKER, "parameters": LIFE, "joint_mode": True, "plus_group_growth": False},
         {"parameters": {"a50": normal(3, 1), "scale": lognormal(0.6), "a50.net": normal(2, 1)}},
         {"biology": {"selectivity": DOME}, "parameters": {"a50_down": normal(8, 1)}},
+        {
+            "parameters": LIFE | {"initial_f": lognormal(0.1), "a50.net": normal(2, 1)},
+            "plus_age": 5,
+        },
+        {"parameters": LIFE | {"initial_f": 0.1}, "biology": RICKER, "seasons": {"net": [3, 4]}},
     ],
     "scam": [
         {"selectivity": "assumed", "parameters": Q | LIFE, "initial_state": "mean_recruitment"},
