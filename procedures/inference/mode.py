@@ -18,6 +18,7 @@ _STANDARD_ERRORS_TOLERANCE = 1e-4
 # Each restart is the best of so many scattered points. A climb from one may miss a thin peak.
 _RESTARTS = (100, 2000, 1, 1, 1, 1)
 _SAME_PEAK = 0.02  # in every coordinate; most are logs
+_NEAR_THE_TOP = 0.03  # a gradient
 
 
 class Summit(NamedTuple):
@@ -129,14 +130,28 @@ def _starts(
         yield best, np.diag(problem.guessed_sd**2)
 
 
+def _is_same_peak(point: Vector, other: Vector) -> bool:
+    return bool(np.abs(point - other).max(initial=0.0) <= _SAME_PEAK)
+
+
 def _rivals(best: Summit, summits: list[Summit]) -> tuple[tuple[float, Vector], ...]:
     peaks = [best]
     for summit in sorted(summits, key=lambda summit: -summit.height):
-        if summit.converged and all(
-            np.abs(summit.point - peak.point).max(initial=0.0) > _SAME_PEAK for peak in peaks
-        ):
+        if summit.converged and not any(_is_same_peak(summit.point, peak.point) for peak in peaks):
             peaks.append(summit)
     return tuple((max(best.height - peak.height, 0.0), peak.point) for peak in peaks[1:])
+
+
+def _nears_known_peak(
+    problem: Problem, point: Vector, covariance: Matrix, known: list[Summit]
+) -> tuple[bool, int]:
+    """Climbs most of the way, which is enough to tell. Also returns the evaluations used."""
+    peaks = [summit.point for summit in known if summit.converged]
+    if not (peaks and problem.deviations):
+        return False, 0
+    lower, upper = bounds(problem.target, len(point))
+    used = climb(problem.target, point, covariance, lower, upper, _NEAR_THE_TOP, 300, False)[2]
+    return any(_is_same_peak(point, peak) for peak in peaks), used
 
 
 def find_summit(
@@ -144,21 +159,27 @@ def find_summit(
 ) -> Summit:
     """The highest converged point from at least so many starts, or else the highest reached."""
     lower, upper = bounds(problem.target, len(problem.start))
-    best, summits = None, []
+    best, summits, evaluations = None, list[Summit](), 0
     for tried, (point, covariance) in enumerate(_starts(problem, carried, lower, upper), start=1):
-        summit = _ascend(problem, point, covariance, lower, upper)
-        if summit.height == -math.inf:
-            summit = _ascend(problem, _possible(problem, point, upper), covariance, lower, upper)
-        summits.append(summit)
-        if best is None or (summit.converged, summit.height) > (best.converged, best.height + 1e-7):
-            best = summit
-        if best.converged and tried >= least_starts:
+        is_known, used = _nears_known_peak(problem, point, covariance, summits)
+        evaluations += used
+        if not is_known:
+            summit = _ascend(problem, point, covariance, lower, upper)
+            if summit.height == -math.inf:
+                point = _possible(problem, point, upper)
+                summit = _ascend(problem, point, covariance, lower, upper)
+            evaluations += summit.evaluations
+            summits.append(summit)
+            if best is None or (summit.converged, summit.height) > (
+                best.converged,
+                best.height + 1e-7,
+            ):
+                best = summit
+        if best and best.converged and tried >= least_starts:
             break
     assert best is not None
-    if len(summits) == 1:
-        return best
     return best._replace(
-        evaluations=sum(summit.evaluations for summit in summits), rivals=_rivals(best, summits)
+        evaluations=evaluations, rivals=_rivals(best, summits) if summits[1:] else ()
     )
 
 
