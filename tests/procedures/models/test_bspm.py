@@ -13,6 +13,7 @@ from tests.stocks import settings_of, simulated_data
 PRIORS = [{}, {"sigma_f": 0.5}, {"sigma_f": {"dist": "half_normal", "sd": 0.5}}]
 
 
+@pytest.mark.slow
 def test_small_early_catches_do_not_drag_the_stock_with_them(tmp_path):
     catch = np.r_[np.geomspace(2, 900, 42), 1100, 1200, 1250, 1250, 1200, 1150, 1100, [1000] * 11]
     biomass = [10_000.0]
