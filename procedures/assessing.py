@@ -73,7 +73,7 @@ def assess(
     The outlook has room for `future` years, which saves building its stock again for a forecast.
     """
     in_loop = state is not None
-    method = settings.method or (
+    method: str = settings.method or (
         settings.default_loop_method if in_loop else settings.default_method
     )
     model = settings.model(data)

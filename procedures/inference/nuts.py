@@ -123,7 +123,8 @@ def _joined(runs: list[list[Chain]], field: str) -> Any:
 
 def _sample(chains: _Chains, watch: Watch, extensions: int) -> tuple[Solution, list[Chain]]:
     """Draws, and more while that may mend the diagnostics."""
-    plan, runs = chains.plan, []
+    plan = chains.plan
+    runs: list[list[Chain]] = []
     while True:
         report("sampling further" if runs else "sampling", len(runs) / (extensions + 1))
         runs.append(chains.run(plan.draws // 2 if runs else plan.draws))
