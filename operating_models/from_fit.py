@@ -84,6 +84,7 @@ class FromFit:
             raise InputError(
                 f"fit: {settings.fit!r} did not converge ({fit.message}); mend the fit first"
             )
+        self._doubts = [f"A doubt about the fit {settings.fit!r}: {one}" for one in fit.doubts]
         self.model, self.values = fit._restored()
         self._biology = fit.settings.get("biology")
         self.free = list(fit.groups["posterior"].parameter.values)
@@ -130,7 +131,7 @@ class FromFit:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         years = self.gears.years
-        notes = misreporting.flattery_notes(self.central, years)
+        notes = (*self._doubts, *misreporting.flattery_notes(self.central, years))
         if not np.ptp(self.central.observation.bias_in(years)):
             return notes
         population = self.model.population(self.values[:: -(-len(self.values) // _DRAWS_EXAMINED)])

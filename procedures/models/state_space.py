@@ -135,9 +135,14 @@ class StateSpace:
             )
         ]
         model.indices = series_of(data.indices, data.index_sd, index[1])
-        alone = len(data.fleet_names) == len(data.index_names) == 1
+        fitted = np.flatnonzero(model.index_weights)
+        alone = len(data.fleet_names) == len(fitted) == 1
         self.own_index = [
-            0 if alone else data.index_names.index(name) if name in data.index_names else -1
+            int(fitted[0])
+            if alone
+            else data.index_names.index(name)
+            if name in data.index_names
+            else -1
             for name in data.fleet_names
         ]
         self.fleets = Fleets(

@@ -70,7 +70,9 @@ class BspmModel(ProductionModel):
         self.mean_se = np.array(
             [sd or _UNSTATED_INDEX_SE for sd in self.stated_sds(data.indices, data.index_sd)]
         )
-        self.guide = guide_for(data.indices, self.mean_se + _GUESSED_ADDED_SD)
+        used = self.index_weights > 0
+        sds = (self.mean_se + _GUESSED_ADDED_SD)[used] / np.sqrt(self.index_weights[used])
+        self.guide = guide_for(data.indices[used], sds)
         self.process = self.add_deviations("process_deviations", np.zeros(self.years), 1.0)
         self.fishing = self.add_deviations("f_deviations", np.zeros(len(self.catches.year)), 1.0)
         self.check_all_used()
