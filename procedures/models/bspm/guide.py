@@ -44,3 +44,10 @@ def guide_for(indices: Matrix, sds: Vector) -> Guide:
     guide.target[span] = ahead[::-1] - ahead.max(initial=-np.inf)
     guide.precision[span] = _FIRMNESS * np.sqrt(weights.sum() / (len(counts) + 1))
     return guide
+
+
+def extended_back(guide: Guide) -> Guide:
+    """With its first pull also in the years before any index, where errors grow just as fast."""
+    first = int((guide.precision > 0).argmax())
+    years = np.maximum(np.arange(len(guide.target)), first)
+    return Guide(guide.target[years], guide.precision[years])

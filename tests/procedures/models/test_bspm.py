@@ -29,10 +29,11 @@ def test_small_early_catches_do_not_drag_the_stock_with_them(tmp_path):
     assert fit.estimates.value["b_over_bmsy"] == pytest.approx(biomass[-1] / 5000, rel=0.2)
 
 
-def heavily_fished(parameters):
+def heavily_fished(parameters, first_index=0):
     """A model, and a point at which some years lie on each side of the knee."""
     data = simulated_data()[0].through(simulated_data()[0].years[11])
     data.catch_by_fleet[0] = [10, 30, 0, 700, 20, 10, 40, 10, 350, 5, 5, 5]
+    data.indices[:, :first_index] = np.nan
     median = {"dist": "lognormal", "sdlog": 0.3}
     given = {"K": median | {"median": 1000}, "sigma_catch": median | {"median": 0.1}}
     model = settings_of("bspm", {"parameters": given | parameters}).model(data)
@@ -54,10 +55,11 @@ def test_the_gradient_on_both_sides_of_the_knee(parameters):
     np.testing.assert_allclose(gradient, rise / 2e-6, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.parametrize("first_index", [0, 5])
 @pytest.mark.parametrize("parameters", PRIORS[:2])
-def test_the_density_is_the_stated_model_times_its_jacobian(parameters):
+def test_the_density_is_the_stated_model_times_its_jacobian(parameters, first_index):
     """Only the deviations of F move, and the stock is rebuilt from the stored values."""
-    model, problem, point = heavily_fished(parameters)
+    model, problem, point = heavily_fished(parameters, first_index)
     fished, first = model.catches.year, len(point) - len(model.catches.year)
 
     def stock(at):
