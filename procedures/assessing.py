@@ -13,7 +13,7 @@ from mse.loop.advice import Estimate, summarise
 from procedures.inference.convergence import FULL, SHORT, Plan, Watch
 from procedures.inference.mode import curvature_at, find_mode
 from procedures.inference.problem import Problem, Solution
-from procedures.inference.sir import Chart, sample_sir
+from procedures.inference.sir import Chart, from_best_draw, sample_sir
 from procedures.inference.target import LIKELIHOOD, POSTERIOR_MODE, SAMPLING
 from procedures.models.base import AssessmentModel
 from procedures.models.settings import AssessmentSettings
@@ -119,7 +119,7 @@ def _sir_or_better(
         return "sir", solution, []
     failure = f"SIR from the mode failed: one draw held {weight:.2%} of the importance weight."
     if isinstance(model, _Charted) and problem.names[0] == "K":
-        solution = sample_sir(problem, brief, random, model.chart)
+        solution = sample_sir(problem, brief, random, from_best_draw(model.chart, solution))
         if solution.converged:
             return (
                 "sir",

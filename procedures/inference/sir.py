@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logit, logsumexp, softmax
 
 from mse.arrays import Matrix, Vector
 from mse.cores import report
@@ -108,6 +108,24 @@ def _refitted(
             if row.sum() > size + 2
         ]
     return [broad, *fitted]
+
+
+def from_best_draw(charting: Charting, earlier: Solution) -> Charting:
+    """Charts about an earlier sample's highest draw, if that is above the mode.
+
+    A climb can miss a thin ridge that some of many draws land on. There must be no deviations.
+    """
+
+    def chart(problem: Problem, mode: Vector) -> Chart:
+        free = problem.target.free
+        working = earlier.values[earlier.sample_stats["lp"].argmax(), free["position"]]
+        np.log(working, out=working, where=free["is_log"] > 0)
+        points = np.array(
+            [mode, logit((working - free["lower"]) / (free["upper"] - free["lower"]))]
+        )
+        return charting(problem, points[log_densities(problem.target, points).argmax()])
+
+    return chart
 
 
 def _first_proposal(

@@ -10,9 +10,10 @@ from mse.data.reader import as_observations
 from procedures import assessing
 from procedures.inference.convergence import FULL
 from procedures.inference.metropolis import sample_metropolis
+from procedures.inference.mode import find_summit
 from procedures.inference.nuts import sample_nuts
-from procedures.inference.sir import sample_sir
-from procedures.inference.target import SAMPLING
+from procedures.inference.sir import from_best_draw, sample_sir
+from procedures.inference.target import SAMPLING, log_densities
 from tests.procedures.inference.test_samplers import by_column, correlated_normal
 from tests.stocks import settings_of, simulated_data
 
@@ -73,6 +74,15 @@ def test_drawing_biomass_in_place_of_k_leaves_the_posterior_as_it_is(dynamics):
     )
     gaps = np.percentile(charted, levels, axis=0) - np.percentile(plain, levels, axis=0)
     np.testing.assert_allclose(gaps / plain.std(axis=0), 0, atol=0.2)
+
+
+def test_a_second_try_starts_from_the_higher_of_the_mode_and_the_best_draw():
+    problem = settings_of("bsp").model(simulated_data()[0]).problem(SAMPLING)
+    earlier = sample_sir(problem, FULL._replace(most_gradients=1), np.random.default_rng(1))
+    centre, top = from_best_draw(lambda _, point: point, earlier), find_summit(problem).point
+    height = log_densities(problem.target, centre(problem, top + 1)[None])[0]
+    assert height == pytest.approx(earlier.sample_stats["lp"].max())
+    np.testing.assert_array_equal(centre(problem, top), top)
 
 
 @pytest.mark.parametrize("sample", [sample_nuts, sample_metropolis])
