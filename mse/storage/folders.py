@@ -81,6 +81,14 @@ class Folder:
         finally:
             partial.unlink(missing_ok=True)
 
+    def zarr_store(self, name: str, read_only: bool = False) -> Any:
+        """What zarr and xarray are given in place of an address: safe on any disk, by any name."""
+        from mse.storage.zarr_stores import DiskStore, ObjectStore
+
+        if self.is_local:
+            return DiskStore(Path(self / name), read_only=read_only)
+        return ObjectStore.from_url(self / name, read_only=read_only)
+
     def attributes(self, store: str) -> dict[str, Any]:
         try:
             return dict(json.loads(self.read(f"{store}/zarr.json")).get("attributes", {}))
