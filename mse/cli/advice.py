@@ -1,12 +1,12 @@
 """The commands that take a procedure to real data, and back."""
 
-import shlex
 from typing import Annotated
 
 from typer import Argument, Option
 
 import mse
 from mse.cli import options, printing
+from mse.cli.terminals import to_paste
 
 
 def advise(
@@ -116,5 +116,5 @@ def replay(
         f"and its TAC {replayed.tac:.10g}. To repeat them:"
     )
     if replayed.model:
-        print(shlex.join(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))
-    print(shlex.join(["mse", "advise", run, procedure, out]))
+        print(to_paste(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))
+    print(to_paste(["mse", "advise", run, procedure, out]))

@@ -8,6 +8,7 @@ import sys
 import typer
 
 from mse.cli import advice, assessments, files, projections, studies
+from mse.cli.terminals import spell_what_cannot_be_encoded
 from mse.errors import InputError
 from mse.start_up import collect_garbage_seldom
 
@@ -85,13 +86,20 @@ def main() -> None:
     # The linear algebra here is small, and threads only slow it.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    spell_what_cannot_be_encoded()
     try:
         app(_with_lists_repeated(sys.argv[1:]), prog_name="mse")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        print(
+            f"Error: out of memory{detail}. Use fewer --workers, a lower output.block_size, or "
+            "fewer replicates or draws. A run keeps its finished work.",
+            file=sys.stderr,
+        )
+        sys.exit(1)
     except OSError as error:
         mend = (
             " Free some space, then repeat the command: finished work is kept."

@@ -1,7 +1,11 @@
 """Progress, on standard error."""
 
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import (
@@ -13,14 +17,52 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
+_SECONDS_BETWEEN_LINES = 60.0
+
+
+@contextmanager
+def _progress_lines(label: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """For a log: a line at the start, at each tenth of the work, and every minute."""
+    start, ended = time.monotonic(), threading.Event()
+
+    def write() -> None:
+        elapsed = timedelta(seconds=round(time.monotonic() - start))
+        share = 100 * done // total if total else 100
+        sys.stderr.write(f"{label}: {done}/{total} ({share}%) after {elapsed}\n")
+        sys.stderr.flush()
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        before, done = done, done + steps
+        if total and 10 * done // total > 10 * before // total:
+            write()
+
+    def keep_writing() -> None:
+        while not ended.wait(_SECONDS_BETWEEN_LINES):
+            write()
+
+    write()
+    clock = threading.Thread(target=keep_writing, daemon=True)
+    clock.start()
+    try:
+        yield advance
+    finally:
+        ended.set()
+        clock.join()
+
 
 @contextmanager
 def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances it."""
+    console = Console(stderr=True)
+    if shown and not console.is_interactive:
+        with _progress_lines(label, total, done) as advance:
+            yield advance
+        return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(
         *columns,
-        console=Console(stderr=True),
+        console=console,
         disable=not shown,
         redirect_stdout=False,
         refresh_per_second=2,
