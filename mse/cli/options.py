@@ -1,13 +1,28 @@
 """Options that several commands share."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from mse.cli import printing
 from mse.errors import InputError
+
+_reserved: list[Path] = []
+
+
+def _free_reserved() -> None:
+    while _reserved:
+        with suppress(OSError):  # it has been written to
+            _reserved.pop().rmdir()
+
+
+def _tidied_after(context: Context, out: str | None) -> str | None:
+    context.call_on_close(_free_reserved)
+    return out
+
 
 Study = Annotated[str, Argument(help="A study file, or a bundled study's name.")]
 Procedure = Annotated[str, Argument(help="A procedure's name in the study.")]
@@ -19,7 +34,10 @@ Column = Annotated[
         help="Say what a column of the data is, or leave it out. Repeat it for more columns.",
     ),
 ]
-Out = Annotated[str | None, Option(help="The folder to write. By default one under ./mse-output.")]
+Out = Annotated[
+    str | None,
+    Option(help="The folder to write. By default one under ./mse-output.", callback=_tidied_after),
+]
 Replicates = Annotated[int | None, Option(help="In place of the study's.")]
 Seed = Annotated[int | None, Option(help="In place of the file's seed.")]
 Workers = Annotated[
@@ -49,13 +67,26 @@ def default_folder(*parts: object) -> str:
 
 
 def unused_folder(*parts: object) -> str:
-    """A default that never replaces earlier output."""
+    """A default that never replaces earlier output. It is made at once, so that commands started
+    together get one each, and removed at the end if nothing was written."""
     first = folder = default_folder(*parts)
     number = 1
-    while Path(folder).exists():
+    while not _reserve(Path(folder).absolute()):
         number += 1
         folder = f"{first}-{number}"
     return folder
+
+
+def _reserve(folder: Path) -> bool:
+    for path in (folder.parent, folder):
+        try:
+            path.mkdir()
+        except OSError:  # if it cannot be written, the command says so
+            if path == folder:
+                return not (folder.exists() or folder.is_symlink())
+        else:
+            _reserved.append(path)
+    return True
 
 
 def numbers(texts: list[str] | None, flag: str) -> list[float]:

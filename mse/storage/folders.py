@@ -2,33 +2,31 @@
 
 import json
 import os
-import threading
-import time
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import fsspec
-from filelock import FileLock, Timeout
 
 from mse.errors import InputError
+from mse.storage import disks
 from mse.storage.formats import FORMAT_VERSION, check_version
+from mse.storage.leases import LOCK, Lease, check_not_leased
+from mse.storage.locks import take_lock
 
 _MARK = ".mse.json"
-_LOCK = ".mse.lock"
-_LEASE_SECONDS = 30.0
-_CLUTTER = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class Folder:
-    """A path or an fsspec URL. It holds only its address, so that it can be sent to workers."""
+    """A path or an fsspec URL. Its name is never a pattern. It can be sent to workers."""
 
     def __init__(self, address: str | Path) -> None:
         text = str(address).removeprefix("file://")
         self.is_local = "://" not in text
         self.address = str(Path(text).expanduser().resolve()) if self.is_local else text.rstrip("/")
+        self._lease: Lease | None = None
 
     @classmethod
     def around(cls, address: str | Path, store: str) -> "Folder":
@@ -44,8 +42,9 @@ class Folder:
 
     @property
     def _files(self) -> fsspec.AbstractFileSystem:
+        """Its `rm`, `mv`, `copy` and `cat` take run[1] to mean run1, and must not be used."""
         try:
-            files = fsspec.core.url_to_fs(self.address)[0]
+            files = fsspec.core.url_to_fs("file://" if self.is_local else self.address)[0]
         except (ImportError, ValueError) as error:
             raise InputError(f"{self}: {error}") from None
         files.invalidate_cache()
@@ -69,25 +68,25 @@ class Folder:
         if isinstance(content, str):
             marked = name.endswith(".csv") and not content.isascii()
             content = content.encode("utf-8-sig" if marked else "utf-8")
+        self.check_held()
         if not self.is_local:
             self._files.pipe_file(self / name, content)
-            return
-        path = Path(self / name)
-        path.parent.mkdir(exist_ok=True)
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        elif name.endswith(".csv"):
+            disks.write_table(Path(self / name), content)
+        else:
+            disks.write_whole(Path(self / name), content)
 
     def zarr_store(self, name: str, read_only: bool = False) -> Any:
         """What zarr and xarray are given in place of an address: safe on any disk, by any name."""
         from mse.storage.zarr_stores import DiskStore, ObjectStore
 
-        if self.is_local:
-            return DiskStore(Path(self / name), read_only=read_only)
-        return ObjectStore.from_url(self / name, read_only=read_only)
+        store: Any = (
+            DiskStore(Path(self / name), read_only=read_only)
+            if self.is_local
+            else ObjectStore.from_url(self / name, read_only=read_only)
+        )
+        store.check_held = self.check_held
+        return store
 
     def attributes(self, store: str) -> dict[str, Any]:
         try:
@@ -98,13 +97,40 @@ class Folder:
             ) from None
 
     def rename(self, name: str, new_name: str) -> None:
-        self._files.mv(self / name, self / new_name, recursive=True)
+        self.check_held()
+        if self.is_local:
+            path = Path(self / name)
+            disks.patiently(lambda: path.replace(self / new_name), path)
+            return
+        files = self._files
+        # A store's root goes last, so that half a copy is not taken for a store.
+        for end in reversed(self._endings(name)):
+            self.check_held()
+            files.cp_file(self / f"{name}{end}", self / f"{new_name}{end}")
+        self.remove(name)
 
     def remove(self, name: str) -> None:
-        with suppress(FileNotFoundError):
-            self._files.rm(self / name, recursive=True)
+        self.check_held()
+        if self.is_local:
+            (disks.delete_table if name.endswith(".csv") else disks.delete)(Path(self / name))
+            return
+        files = self._files
+        for end in self._endings(name):
+            self.check_held()
+            with suppress(FileNotFoundError):
+                files.rm_file(self / f"{name}{end}")
 
-    def _names(self) -> set[str]:
+    def _endings(self, name: str) -> list[str]:
+        """What follows `name` in the address of each file at or under it, the shallowest first."""
+        files = self._files
+        start = files._strip_protocol(self / name)
+        found = [path for path in files.find(start) if f"{path}/".startswith(f"{start}/")]
+        return sorted((path.removeprefix(start) for path in found), key=lambda end: end.count("/"))
+
+    def names(self) -> set[str]:
+        if self.is_local:  # fsspec's listing fails if a file goes meanwhile
+            path = Path(self.address)
+            return {entry.name for entry in path.iterdir()} if path.is_dir() else set()
         try:
             return {
                 path.rstrip("/").rpartition("/")[2]
@@ -112,6 +138,9 @@ class Folder:
             }
         except FileNotFoundError:
             return set()
+
+    def _contents(self) -> set[str]:
+        return {name for name in self.names() - _CLUTTER if not name.startswith((_MARK, LOCK))}
 
     def holds(self) -> str | None:
         """What the folder was made for, if it is ours."""
@@ -128,8 +157,9 @@ class Folder:
     def check_available(self, kind: str) -> None:
         if self.is_local and Path(self.address).is_file():
             raise InputError(f"{self} is a file; name a folder for --out")
+        # In this order, since another run that starts now writes its mark before all else.
+        others = self._contents()
         holds = self.holds()
-        others = {name for name in self._names() - _CLUTTER if not name.startswith(_MARK)}
         if holds is None and others:
             raise InputError(
                 f"{self} holds files that mse did not write; choose a new or empty folder"
@@ -149,55 +179,50 @@ class Folder:
     def claim(self, kind: str) -> Iterator[None]:
         """Take sole use of a folder that is new, empty, or already ours for this kind of output."""
         self.check_available(kind)
-        with self._lock() if self.is_local else self._lease():
+        with self._sole_use():
+            self.check_available(kind)
             if self.holds() is None:
                 self.write(_MARK, json.dumps({"holds": kind, "format_version": FORMAT_VERSION}))
             yield
 
     @contextmanager
-    def _lock(self) -> Iterator[None]:
-        """The system releases this lock when its process dies, however it dies."""
-        lock = FileLock(self / _LOCK, timeout=0)
+    def claim_free(self, kind: str, main_file: str, overwrite: bool) -> Iterator[None]:
+        """`claim`, then `check_free`: only under the lock does the answer stay true.
+
+        Work that fails before it has written anything leaves no folder behind.
+        """
+        path = Path(self.address)
+        made = [one for one in (path, *path.parents) if self.is_local and not one.exists()]
         try:
-            Path(self.address).mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"{self} is in use by another run; wait for it, or choose another folder"
-            ) from None
-        except (PermissionError, NotADirectoryError) as error:
-            raise InputError(
-                f"{self} cannot be written ({error.strerror}); choose another folder"
-            ) from None
-        try:
-            yield
+            with self.claim(kind):
+                self.check_free(kind, main_file, overwrite)
+                try:
+                    yield
+                finally:
+                    if not self._contents():
+                        self.remove(_MARK)
+                        if self.is_local:
+                            with suppress(OSError):
+                                (path / LOCK).unlink()
         finally:
-            lock.release()
+            with suppress(OSError):  # not empty
+                for one in made:
+                    one.rmdir()
+
+    def check_held(self) -> None:
+        """Stop a run whose lease has passed to another. Every write asks this first."""
+        if self._lease is not None:
+            self._lease.check()
 
     @contextmanager
-    def _lease(self) -> Iterator[None]:
-        """Object stores have no locks, so a run keeps renewing a file that soon expires."""
-        if self.exists(_LOCK) and (left := float(self.read(_LOCK)) - time.time()) > 0:
-            raise InputError(
-                f"{self} is in use by another run. "
-                f"If that run was killed, try again in {left:.0f} seconds."
-            )
-        finished = threading.Event()
-
-        def renew() -> None:
-            self.write(_LOCK, repr(time.time() + _LEASE_SECONDS))
-
-        def keep_renewing() -> None:
-            while not finished.wait(_LEASE_SECONDS / 4):
-                with suppress(OSError):
-                    renew()
-
-        renew()
-        renewer = threading.Thread(target=keep_renewing, daemon=True)
-        renewer.start()
-        try:
+    def _sole_use(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if self.is_local and (lock := take_lock(Path(self / LOCK))):
+                stack.callback(lock.release)
+                check_not_leased(self)  # by a machine that has no locks on this disk
+            else:
+                lease = Lease(Folder(self.address))
+                stack.enter_context(lease.held())
+                self._lease = lease
+                stack.callback(setattr, self, "_lease", None)
             yield
-        finally:
-            finished.set()
-            renewer.join()
-            self.remove(_LOCK)

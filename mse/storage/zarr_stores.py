@@ -1,16 +1,32 @@
 """zarr's own stores, less their need for hard links and their reading of names as patterns."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Self
 
 from zarr.abc.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore
 
-from mse.storage.disks import write_whole
+from mse.storage.disks import delete, write_whole
 
 
-class DiskStore(LocalStore):
+class _Guarded:
+    check_held: Callable[[], None] | None = None
+    """It raises if the folder's lease has been lost."""
+
+    def _check_writable(self) -> None:
+        super()._check_writable()  # type: ignore[misc]
+        if self.check_held:
+            self.check_held()
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        store: Self = super().with_read_only(read_only)  # type: ignore[misc]
+        store.check_held = self.check_held
+        return store
+
+
+class DiskStore(_Guarded, LocalStore):
     def set_sync(self, key: str, value: Buffer) -> None:
         self._check_writable()
         write_whole(self.root / key, value.as_numpy_array().data)
@@ -23,8 +39,15 @@ class DiskStore(LocalStore):
         if not await self.exists(key):
             await self.set(key, value)
 
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        await asyncio.to_thread(delete, self.root / key)
 
-class ObjectStore(FsspecStore):
+    async def delete_dir(self, prefix: str) -> None:
+        await self.delete(prefix)
+
+
+class ObjectStore(_Guarded, FsspecStore):
     """fsspec's `rm` takes run[1] to mean run1, so files are deleted one by one."""
 
     async def delete(self, key: str) -> None:
@@ -40,6 +63,6 @@ class ObjectStore(FsspecStore):
     async def clear(self) -> None:
         await self.delete_dir("")
 
-    async def _delete(self, path: Any) -> None:
+    async def _delete(self, path: str) -> None:
         with suppress(*self.allowed_exceptions):
             await self.fs._rm_file(path)
