@@ -180,7 +180,7 @@ def priors(
     notes = (*read, *result.notes, *_notes_on_spread(result))
     result = replace(result, notes=notes, used=" ".join(taken))
     if out is not None:
-        _write(result, Folder(out))
+        _write(result, Folder(out), overwrite)
     return result
 
 
@@ -199,10 +199,10 @@ def _notes_on_spread(result: Priors) -> list[str]:
     return notes
 
 
-def _write(result: Priors, folder: Folder) -> None:
+def _write(result: Priors, folder: Folder, overwrite: bool) -> None:
     from mse.reports.writing import write_report
 
-    with folder.claim("priors"):
+    with folder.claim_free("priors", _CONFIG, overwrite):
         folder.write(_CONFIG, result.config())
         folder.write("filters.csv", csv_text(result.filters))
         write_report(result, folder)

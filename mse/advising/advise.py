@@ -164,7 +164,7 @@ def advise(
     )
     if out is not None:
         sheet = AdviceSheet(advice, loaded.file.name, procedure, observations, tacs.values)
-        _write(sheet, Folder(out))
+        _write(sheet, Folder(out), overwrite)
     return advice
 
 
@@ -293,10 +293,10 @@ def _steps(
     return table.dropna().reset_index(drop=True)
 
 
-def _write(sheet: AdviceSheet, folder: Folder) -> None:
+def _write(sheet: AdviceSheet, folder: Folder, overwrite: bool) -> None:
     from mse.reports.writing import write_report
 
-    with folder.claim("advise"):
+    with folder.claim_free("advise", "report.html", overwrite):
         folder.write("steps.csv", csv_text(sheet.advice.steps))
         folder.remove("circumstances.csv")
         if sheet.advice.circumstances is not None:

@@ -1,6 +1,7 @@
 """Fits an assessment model to a user's data."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -100,13 +101,13 @@ def fit(
     if not isinstance(data, Observations):
         columns = laid_over(configured, columns)
     observations = as_observations(data, columns)
-    if out is not None:
-        Folder(out).check_free("fit", f"{STORE}/zarr.json", overwrite)
+    folder = None if out is None else Folder(out)
     threads = default_workers() if workers is None else workers
-    with located(model), stage_bars(progress) as watcher, using_cores(threads, watcher, model):
-        result: Fit = settings.fit(model, observations, peels)
-    if out is not None:
-        with (folder := Folder(out)).claim("fit"):
+    # Claimed first, so that a folder that cannot be had costs no fit.
+    with folder.claim_free("fit", f"{STORE}/zarr.json", overwrite) if folder else nullcontext():
+        with located(model), stage_bars(progress) as watcher, using_cores(threads, watcher, model):
+            result: Fit = settings.fit(model, observations, peels)
+        if folder:
             write_fit(result, folder)
             if report:
                 from mse.reports.writing import write_report

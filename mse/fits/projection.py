@@ -132,11 +132,11 @@ def project(
             "--effort), or --rebuild-by"
         )
     ensemble = Ensemble(fit, request.weights)
-    if out is not None:
-        Folder(out).check_free("project", "decision_table.csv", overwrite)
-    projection = _project(ensemble, request)
-    if out is not None:
-        _write(projection, Folder(out))
+    if out is None:
+        return _project(ensemble, request)
+    with (folder := Folder(out)).claim_free("project", "decision_table.csv", overwrite):
+        projection = _project(ensemble, request)
+        _write(projection, folder)
     return projection
 
 
@@ -252,8 +252,7 @@ def _risks(matrix: xr.Dataset, horizons: list[int]) -> pd.DataFrame:
 def _write(projection: Projection, folder: Folder) -> None:
     from mse.reports.writing import write_report
 
-    with folder.claim("project"):
-        folder.write("strategy_matrix.csv", csv_text(laid_out(projection.strategy_matrix)))
-        folder.write("risk_table.csv", csv_text(projection.risk_table.reset_index()))
-        folder.write("decision_table.csv", csv_text(projection.decision_table))
-        write_report(projection, folder)
+    folder.write("strategy_matrix.csv", csv_text(laid_out(projection.strategy_matrix)))
+    folder.write("risk_table.csv", csv_text(projection.risk_table.reset_index()))
+    folder.write("decision_table.csv", csv_text(projection.decision_table))
+    write_report(projection, folder)

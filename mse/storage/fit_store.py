@@ -10,6 +10,7 @@ import xarray as xr
 from mse.data.observations import AgeComposition, Observations
 from mse.errors import InputError
 from mse.fits.fit import Fit
+from mse.storage.fit_damage import check_whole, damaged, value_digests
 from mse.storage.folders import Folder
 from mse.storage.formats import (
     FORMAT_VERSION,
@@ -116,8 +117,11 @@ def write_fit(fit: Fit, folder: Folder) -> None:
     """An earlier fit stays whole until the new one is."""
     partial = f"{STORE}.partial"
     folder.remove(partial)
+    tree = fit_tree(fit)
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    tree.attrs["value_digests"] = json.dumps(value_digests(groups))
     with quiet_zarr():
-        fit_tree(fit).to_zarr(folder / partial, mode="w", zarr_format=3, consolidated=True)
+        tree.to_zarr(folder.zarr_store(partial), mode="w", zarr_format=3, consolidated=True)
     for stale in ("report.html", STORE):
         folder.remove(stale)
     folder.rename(partial, STORE)
@@ -127,6 +131,18 @@ def write_fit(fit: Fit, folder: Folder) -> None:
     )
 
 
+def _read_groups(place: Folder) -> dict[str, xr.Dataset]:
+    store = place.zarr_store(STORE, read_only=True)
+    try:
+        with xr.open_datatree(store, engine="zarr", consolidated=True) as tree:
+            return {
+                name: with_plain_text(node.to_dataset().load())
+                for name, node in tree.children.items()
+            }
+    except (RuntimeError, ValueError, KeyError, TypeError) as error:  # as the codecs raise them
+        raise damaged(place / STORE, f"a part cannot be read: {error}") from None
+
+
 def open_fit(folder: str | Path) -> Fit:
     """Open what `fit` stored."""
     place = Folder.around(folder, STORE)
@@ -134,10 +150,8 @@ def open_fit(folder: str | Path) -> Fit:
         raise InputError(f"{place} holds no {STORE}; name the folder that `mse fit --out` wrote")
     attributes: dict[str, Any] = place.attributes(STORE)
     check_version(attributes, place / STORE)
-    with xr.open_datatree(place / STORE, engine="zarr", consolidated=True) as tree:
-        groups = {
-            name: with_plain_text(node.to_dataset().load()) for name, node in tree.children.items()
-        }
+    groups = _read_groups(place)
+    check_whole(groups, attributes, place / STORE)
     described = json.loads(attributes["fit"])
     described |= {key: tuple(described.get(key, ())) for key in ("on_bound", "notes", "doubts")}
     return Fit(**described, data=_observations(groups.pop("data")), groups=groups)
