@@ -1,8 +1,10 @@
 """The base of every table in a study or configuration file, and its error messages."""
 
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from mse.errors import InputError, suggestion
@@ -35,13 +37,30 @@ class Spec(BaseModel):
             raise ValueError(f"give exactly one of {' and '.join(keys)}")
 
 
+def plain(value: Any, keep_tuples: bool = False) -> Any:
+    """A copy in the types that a TOML file gives. A user's own function keeps its tuples.
+
+    >>> plain({"years": np.arange(2), "range": (np.float64(0.5), 1), "data": PurePath("a.csv")})
+    {'years': [0, 1], 'range': [0.5, 1], 'data': 'a.csv'}
+    """
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        keep_tuples = keep_tuples or ":" in str(value.get("kind"))
+        return {plain(key, True): plain(inner, keep_tuples) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range):
+        items = [plain(inner, keep_tuples) for inner in value]
+        return tuple(items) if keep_tuples and isinstance(value, tuple) else items
+    return value.as_posix() if isinstance(value, PurePath) else value
+
+
 SpecType = TypeVar("SpecType", bound=BaseModel)
 
 
 def validate(spec: type[SpecType], table: Any, place: str = "") -> SpecType:
     """Check a table, and report its first fault as an InputError that starts with the key."""
     try:
-        return spec.model_validate(table)
+        return spec.model_validate(plain(table))
     except ValidationError as faults:
         fault = faults.errors()[0]
         key = ".".join(str(part) for part in (place, *fault["loc"]) if part != "")
