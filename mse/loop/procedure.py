@@ -14,7 +14,7 @@ from mse.loop.advice import EFFORT, NO_DYNAMICS, TAC, Estimate, Fishing, kind_an
 from mse.loop.forecast import project, with_catches_from
 from mse.loop.stages import Assumptions, Situation, Stage
 from mse.loop.truth import Basis, Layout
-from mse.loop.user_code import describe
+from mse.loop.user_code import FAILURES, describe
 from mse.schema import Spec, Table, validate
 from mse.studies.stocks import Files
 
@@ -253,7 +253,7 @@ class Manager:
             estimate = self._estimator(situation)
         except UnusableDataError as error:
             return None, FitStatus.UNUSABLE_DATA, str(error)
-        except Exception as error:
+        except FAILURES as error:
             return None, FitStatus.RAISED_ERROR, describe(error, self._paths[0])
         if not isinstance(estimate, Estimate):
             return None, FitStatus.INVALID_ESTIMATE, "the estimator did not return an mse.Estimate"
@@ -311,7 +311,7 @@ class Manager:
                 kind, wanted = kind_and_value(self._rule(situation))
                 if not 0 <= wanted < math.inf:
                     message = f"the rule returned {'a negative number' if wanted < 0 else wanted}"
-            except Exception as error:
+            except FAILURES as error:
                 message = describe(error, self._paths[1])
             status = AdviceStatus.FALLBACK_AFTER_FAILED_RULE if message else AdviceStatus.FROM_RULE
         if not message:

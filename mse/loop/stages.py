@@ -1,9 +1,11 @@
 """An estimator or a rule, with its options checked and its arguments supplied by name."""
 
 import inspect
+import pickle
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from mse.biology.assumed import Biology, assumed_biology
 from mse.data.observations import Observations
 from mse.errors import InputError, located
 from mse.loop.advice import Estimate
+from mse.loop.diverting import printing_to_stderr
+from mse.loop.options import restored, stored
 from mse.loop.user_code import UserFunction
 from mse.schema import Spec, Table, validate
 from mse.streams import stream
@@ -101,7 +105,13 @@ class Stage:
             raise InputError(
                 f"{error} (We supply only arguments named {', '.join(SUPPLIED)}.)"
             ) from None
-        self.options = {key: getattr(checked, key) for key in options}
+        self.options = {
+            # A tuple reaches the function as one.
+            key: restored(
+                value if isinstance(value, list | tuple | dict) else getattr(checked, key)
+            )
+            for key, value in options.items()
+        }
         self.stated = options
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,7 +150,7 @@ class Stage:
         return "biology" in type(self.spec).model_fields
 
     def table(self) -> Table:
-        return {"kind": self.kind, **self.stated}
+        return {"kind": self.kind, **(stored(self.stated) if self.spec is None else self.stated)}
 
     def assuming(self, biology: Table | None) -> Callable[[Situation], Any]:
         """The stage as a function of the situation, given the study's assumed biology."""
@@ -153,16 +163,46 @@ class Stage:
             fixed["biology"] = _required(biology)
         names = [name for name in wants if name not in ("biology", "rng")]
         group = self.group if "rng" in wants else None
+        if self.spec is None:
+            fixed = _mutable_defaults(function) | fixed
+        copiers = {
+            name: _copier(value)
+            for name, value in fixed.items()
+            if not isinstance(value, str | int | float | None)
+        }
 
         def call(situation: Situation) -> Any:
             arguments = fixed.copy()
+            for name, copier in copiers.items():
+                arguments[name] = copier()
             for name in names:
                 arguments[name] = getattr(situation, name)
             if group:
                 arguments["rng"] = situation.generator(group)
             return function(**arguments)
 
-        return call
+        def call_diverted(situation: Situation) -> Any:
+            with printing_to_stderr:
+                return call(situation)
+
+        return call_diverted if self.spec is None else call
+
+
+def _mutable_defaults(function: Callable[..., Any]) -> Table:
+    return {
+        name: parameter.default
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name not in SUPPLIED
+        and parameter.kind is not parameter.POSITIONAL_ONLY
+        and isinstance(parameter.default, list | dict | set | np.ndarray)
+    }
+
+
+def _copier(value: Any) -> Callable[[], Any]:
+    """Each call gets its own copy, so that what it changes reaches no other."""
+    if isinstance(value, Biology):
+        return partial(pickle.loads, pickle.dumps(value))  # quicker than deepcopy
+    return partial(deepcopy, value)
 
 
 def _required(biology: Table | None) -> Biology:

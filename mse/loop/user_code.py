@@ -1,28 +1,33 @@
 """A user's own rule or estimator: a plain function in their own file."""
 
-import hashlib
-import sys
-import threading
+import os
 import traceback
-import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from mse.data.text import read_text
 from mse.errors import InputError, suggestion
+from mse.loop.diverting import printing_to_stderr
+from mse.loop.local_modules import LocalModules
+from mse.loop.local_sources import Sources
 from mse.studies.stocks import Files
 
-_IMPORTING = threading.RLock()
+FAILURES = (Exception, SystemExit)
+"""What a stage may raise without ending the run. Ctrl-C is not among them."""
+
+_BY_STUDY: WeakKeyDictionary[Files, dict[Path, LocalModules]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class UserFunction:
-    """Carries the file's source, so that a worker runs the same code without needing the file."""
+    """Carries its modules' source, so that a worker runs the same code without the files."""
 
     path: str
-    source: str
+    modules: LocalModules
+    module: str
     name: str
 
     @classmethod
@@ -30,40 +35,22 @@ class UserFunction:
         """From "file.py:function"."""
         file_name, _, name = kind.rpartition(":")
         path = files.path(file_name).resolve()
-        function = cls(str(path), read_text(path), name)
+        roots = list(dict.fromkeys([str(path.parent), str(files.folder.resolve())]))
+        by_folder = _BY_STUDY.setdefault(files, {})
+        modules = by_folder.setdefault(path.parent, LocalModules(Sources(roots)))
+        with _importing(str(path)):
+            module, used = modules.add(path)
+        for file in used:
+            if file != path:
+                files.remember(_name_of(file, path, file_name), file)
+        function = cls(str(path), modules, module, name)
         function.load()
-        # Modules beside the file that it imports are part of the procedure too.
-        for value in list(vars(function._module()).values()):
-            module = (
-                value
-                if isinstance(value, types.ModuleType)
-                else sys.modules.get(getattr(value, "__module__", None) or "")
-            )
-            origin = Path(getattr(module, "__file__", None) or path)
-            if origin.parent == path.parent and origin != path:
-                files.remember((Path(file_name).parent / origin.name).as_posix(), origin)
         return function
 
-    def _module(self) -> types.ModuleType:
-        name = "mse_user_" + hashlib.sha256((self.path + self.source).encode()).hexdigest()[:16]
-        with _IMPORTING:
-            if name in sys.modules:
-                return sys.modules[name]
-            module = sys.modules[name] = types.ModuleType(name)
-            module.__file__ = self.path
-            if (folder := str(Path(self.path).parent)) not in sys.path:
-                sys.path.append(folder)
-            try:
-                exec(compile(self.source, self.path, "exec"), vars(module))
-            except Exception as error:
-                del sys.modules[name]
-                raise InputError(
-                    f"{Path(self.path).name} cannot be imported: {describe(error, self.path)}"
-                ) from None
-            return module
-
     def load(self) -> Callable[..., Any]:
-        functions = {name: value for name, value in vars(self._module()).items() if callable(value)}
+        with _importing(self.path):
+            module = self.modules.module(self.module)
+        functions = {name: value for name, value in vars(module).items() if callable(value)}
         if self.name not in functions:
             raise InputError(
                 f"{Path(self.path).name} has no function {self.name!r}. "
@@ -72,7 +59,25 @@ class UserFunction:
         return functions[self.name]
 
 
-def describe(error: Exception, path: str | None = None) -> str:
+def _name_of(file: Path, rule: Path, rule_name: str) -> str:
+    """A module's file, as the study would name it."""
+    try:
+        way = os.path.relpath(file, rule.parent)
+    except ValueError:  # on another drive
+        return file.as_posix()
+    return Path(os.path.normpath(Path(rule_name.replace("\\", os.sep)).parent / way)).as_posix()
+
+
+@contextmanager
+def _importing(path: str) -> Iterator[None]:
+    try:
+        with printing_to_stderr:
+            yield
+    except FAILURES as error:
+        raise InputError(f"{Path(path).name} cannot be imported: {describe(error, path)}") from None
+
+
+def describe(error: BaseException, path: str | None = None) -> str:
     """An exception in one line, with the place in the user's file where it arose."""
     if isinstance(error, InputError):
         return str(error)
@@ -82,4 +87,6 @@ def describe(error: Exception, path: str | None = None) -> str:
         if frame.f_code.co_filename == path
     ]
     place = f" ({Path(path).name}, line {lines[-1]})" if lines and path else ""
+    if isinstance(error, SystemExit):
+        return f"the code called sys.exit({'' if error.code is None else repr(error.code)}){place}"
     return f"{type(error).__name__}: {error}{place}"
