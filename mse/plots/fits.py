@@ -166,13 +166,15 @@ def fit_kobe(fit: Fit, ax: Any = None) -> Figure:
         _contours(ax, draws)
     ax.plot(*path, ".-", color=BLUE, linewidth=0.9, markersize=4)
     for end, marker in ((0, "s"), (-1, "o")):
+        # A marker beyond the axes would squeeze them to nothing, so it sits on their edge.
+        point, corner = np.array(path)[:, end], (ax.get_xlim()[1], ax.get_ylim()[1])
+        beyond = f", off the scale at {point[0]:.3g}, {point[1]:.3g}" if any(point > corner) else ""
         ax.plot(
-            path[0][end],
-            path[1][end],
+            *np.minimum(point, corner),
             marker,
             color="white",
             markeredgecolor="black",
-            label=str(fit.data.years[end]),
+            label=f"{fit.data.years[end]}{beyond}",
             clip_on=False,
         )
     ax.legend(loc="upper right")
