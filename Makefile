@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-lowest lint
 
 demo: .venv/base
 	$(BIN)/mse run striped-marlin
@@ -11,6 +11,9 @@ test: .venv/test
 
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-lowest: .venv/dev
+	UV=$(BIN)/uv PYTHON=$(BIN)/python .ci/lowest
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -102,7 +102,8 @@ class Fit:
         return named
 
     def to_arviz(self) -> Any:
-        """An ArviZ InferenceData of the draws behind the intervals and projections."""
+        """The draws behind the intervals and projections: an InferenceData, or from ArviZ 1 on
+        the DataTree that replaced it."""
         import arviz
 
         groups = {
@@ -112,9 +113,10 @@ class Fit:
         coordinates = {
             axis: np.arange(groups["posterior"].sizes[axis]) for axis in ("chain", "draw")
         }
-        return arviz.InferenceData(
-            **{name: group.assign_coords(coordinates) for name, group in groups.items() if group}
-        )
+        groups = {name: group.assign_coords(coordinates) for name, group in groups.items() if group}
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**groups)
+        return xr.DataTree.from_dict(groups)
 
     def _restored(self) -> tuple[Any, Matrix]:
         """The assessment model, and its natural values by draw."""
