@@ -20,6 +20,8 @@ from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers
 from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION
+from mse.storage.manifest import origins
+from mse.storage.preparations import kept_preparation
 
 ORIGIN = "replay.json"
 
@@ -35,6 +37,8 @@ class Replay:
     """As the run stored it."""
     tac: float
     """The TAC that the run set; NaN if it set none."""
+    notes: tuple[str, ...] = ()
+    """Why the answer may differ from the run's."""
 
 
 def _data_at(procedure: Procedure, trial: Trial, year: int) -> Observations:
@@ -76,7 +80,10 @@ def replay(
         Folder(out).check_free("replay", "data.csv", overwrite)
     place = {"operating_model": name, "procedure": procedure, "replicate": replicate}
     job, here = Job.of(study, name), Workers()
-    trial = here.hold(condition, job, here.hold(prepare, job), np.array([replicate]))
+    kept = None
+    if not results._code_notes:
+        kept = kept_preparation(results._folder, origins(results._attributes)[None], name)
+    trial = here.hold(condition, job, kept or here.hold(prepare, job), np.array([replicate]))
     if results.kind == "run":
         stored = results.projection[["fit_status", "tac"]].sel(place)
         years = [
@@ -117,4 +124,4 @@ def replay(
                 folder.remove(stale)
             for file, text in files.items():
                 folder.write(file, text.encode())
-    return Replay(data, files, model, FitStatus(status).name.lower(), tac)
+    return Replay(data, files, model, FitStatus(status).name.lower(), tac, results._code_notes)

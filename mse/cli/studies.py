@@ -9,6 +9,15 @@ from typer import Argument, Exit, Option
 import mse
 from mse.cli import options, printing
 
+Redo = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Compute this procedure afresh, and keep the rest. Repeatable."),
+]
+Drop = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Take this procedure out of the results. Repeatable."),
+]
+
 
 def _announced(study: str, replicates: int | None, seed: int | None) -> Any:
     """Say how the data were read while there is still time to stop."""
@@ -53,6 +62,8 @@ def run(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     report: options.Report = True,
+    redo: Redo = None,
+    drop: Drop = None,
 ) -> None:
     """Run a study's closed loop. Run again, it resumes."""
     out = out or options.default_folder(study)
@@ -64,6 +75,8 @@ def run(
         scheduler=scheduler,
         report=report,
         progress=True,
+        redo=redo or (),
+        drop=drop or (),
     )
     printing.strategy_matrices(results.strategy_matrix.sel(operating_model="pooled"))
     pooled = results.performance.query("operating_model == 'pooled'")
@@ -100,6 +113,8 @@ def simtest(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     report: options.Report = True,
+    redo: Redo = None,
+    drop: Drop = None,
 ) -> None:
     """Self-test and cross-test a study's estimators."""
     out = out or options.default_folder(study, "simtest")
@@ -111,6 +126,8 @@ def simtest(
         scheduler=scheduler,
         report=report,
         progress=True,
+        redo=redo or (),
+        drop=drop or (),
     )
     shorter = {
         "median_relative_error": "bias",

@@ -1,8 +1,9 @@
 """A finished run or simulation test, and the tables that summarise it."""
 
 import json
-from collections import Counter
+import logging
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +22,21 @@ from mse.performance.samples import Sample, pooled_sample
 from mse.performance.settings import PerformanceSettings
 from mse.performance.strategy import laid_out, strategy_matrices
 from mse.schema import Table
+from mse.storage.checked_store import CheckedStore
+from mse.storage.damage import check_whole, stored_messages
 from mse.storage.folders import Folder
-from mse.storage.formats import check_version
+from mse.storage.formats import RUN_FORMAT_VERSION, check_version
+from mse.storage.inputs import local_study_folder
 from mse.storage.manifest import changed_files
-from mse.storage.run_store import STORE, Progress
+from mse.storage.revision import current_tree
+from mse.storage.run_store import STORE
+from mse.storage.stamp import code_stamp
 from mse.storage.tables import csv_text
 from mse.studies.members import POOLED, Membership, reference_weights
 from mse.studies.study import Study, build_study
 
 _PICTURED_REPLICATES = 2000
+_LOADED_BYTES = 100e6
 _TABLES = {
     "run": (
         "performance",
@@ -48,15 +55,15 @@ SUMMARY_FILES = (*(f"{name}.csv" for name in _TABLES["run"]), "strategy_matrix.c
 class Results:
     """The datasets are read lazily, and the tables are computed when first used."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, thorough: bool = False) -> None:
+        self._folder, self._tree = folder, current_tree(folder)
         self._known_bands: dict[tuple[str, str | None], np.ndarray] = {}
-        if not folder.exists(f"{STORE}/zarr.json"):
+        if not self._tree.has("zarr.json"):
             raise InputError(
                 f"{folder} holds no {STORE}; name the folder that `mse run` or `mse simtest` wrote"
             )
-        self._attributes = folder.attributes(STORE)
-        check_version(self._attributes, folder / STORE)
+        self._attributes = folder.attributes(self._tree.name)
+        check_version(self._attributes, folder / STORE, RUN_FORMAT_VERSION)
         self.kind: str = str(self._attributes.get("format", "fisheries-mse run")).removeprefix(
             "fisheries-mse "
         )
@@ -66,6 +73,7 @@ class Results:
                 f"{folder} holds an unfinished run. "
                 f"Repeat its `mse {self.kind}` command to finish it."
             )
+        self._checks = check_whole(self._tree, self._attributes, self.kind, thorough)
         self.study: Table = self._stored("study")
         """The resolved study."""
 
@@ -73,14 +81,27 @@ class Results:
         return f"<Results of {self.study['name']!r} in {self._folder}>"
 
     def _rebuilt_study(self) -> Study:
-        """The study as it was run. The files that it names must be there, unchanged."""
-        folder = Path(self._folder.address, self._attributes["study_folder"]).resolve()
+        """The study as it was run. Format 1 kept no copies, and needs the files themselves."""
+        folder = local_study_folder(self._folder, self._attributes["study_folder"])
         # A study that was stored without the key shared its luck.
         with located(f"the study stored in {self._folder}"):
             study = build_study({"shared_luck": True} | self.study, folder)
             if changes := changed_files(self._attributes, study):
                 raise InputError(f"{changes[0]} since the run; restore it")
+        for note in self._code_notes:
+            logging.getLogger("mse").warning(f"Warning: {note}")
         return study
+
+    @property
+    def _code_notes(self) -> tuple[str, ...]:
+        """For whatever computes part of the run again."""
+        if self._attributes.get("code_stamp") == code_stamp():
+            return ()
+        made_by = self._stored("package_versions")["fisheries-mse"]
+        return (
+            f"The run was computed by other code (fisheries-mse {made_by}), "
+            "so this answer may differ from what the run did.",
+        )
 
     def _stored(self, attribute: str, otherwise: Any = None) -> Any:
         """`otherwise` stands for an attribute that earlier releases did not store."""
@@ -93,9 +114,13 @@ class Results:
                 f"{self._folder} holds the output of `mse {self.kind}`; "
                 f"this needs that of `mse {kind}`"
             )
-        return xr.open_dataset(
-            self._folder / STORE, engine="zarr", group=group or None, consolidated=True, cache=False
+        store: Any = CheckedStore(self._tree, self._attributes, self._checks)
+        dataset = xr.open_dataset(
+            store, engine="zarr", group=group or None, consolidated=True, cache=False
         )
+        # Summaries go model by model, and would unpack a chunk again for each model in it.
+        spans_models = self._attributes.get("models_in_chunk", 1) > 1
+        return dataset.load() if spans_models and dataset.nbytes < _LOADED_BYTES else dataset
 
     @cached_property
     def projection(self) -> xr.Dataset:
@@ -262,18 +287,15 @@ class Results:
     @cached_property
     def messages(self) -> pd.DataFrame:
         """Why fits and rules failed, and which parameters lay on bounds, with counts."""
-        rows, blocks = [], self._open("progress").blocks.values
-        for model, by_procedure in zip(self.study["operating_models"], blocks, strict=True):
-            for procedure, entries in zip(
-                self._stored("procedure_order"), by_procedure, strict=True
-            ):
-                counts = sum(
-                    (Progress.parse(str(entry)).messages for entry in entries), Counter[str]()
-                )
-                rows += [
-                    (model, procedure, *item)
-                    for item in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
-                ]
+        counts, procedures = (
+            stored_messages(self._tree, self._attributes),
+            self._stored("procedure_order"),
+        )
+        rows = [
+            (*key, *item)
+            for key in product(self.study["operating_models"], procedures)
+            for item in sorted(counts[key].items(), key=lambda item: (-item[1], item[0]))
+        ]
         table = pd.DataFrame(rows, columns=["operating_model", "procedure", "message", "count"])
         return table.astype({"count": int})
 
@@ -289,7 +311,7 @@ class Results:
 
 
 def open_results(folder: str | Path) -> Results:
-    """Open what `run` or `simtest` wrote. An unfinished store is refused."""
+    """Open what `run` or `simtest` wrote. An unfinished or damaged store is refused."""
     return Results(Folder.around(folder, STORE))
 
 

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from mse.errors import InputError
 from mse.start_up import collect_garbage_seldom
 from mse.storage.folders import Folder
-from mse.storage.formats import package_versions
+from mse.storage.stamp import code_stamp
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -93,9 +93,7 @@ class DaskWorkers(Workers):
         name = f".mse.json.probe-{uuid.uuid4().hex}"
         folder.write(name, "")
         try:
-            faults = self.client.run(
-                _probe, folder, name, package_versions()["fisheries-mse"], on_error="return"
-            )
+            faults = self.client.run(_probe, folder, name, code_stamp(), on_error="return")
         except Exception as error:
             raise InputError(
                 f"the workers cannot run fisheries-mse ({error}); install it on each"
@@ -110,9 +108,9 @@ class DaskWorkers(Workers):
                 )
 
 
-def _probe(folder: Folder, name: str, version: str) -> None:
-    if (own := package_versions()["fisheries-mse"]) != version:
-        raise RuntimeError(f"it has fisheries-mse {own}, not {version}")
+def _probe(folder: Folder, name: str, stamp: str) -> None:
+    if code_stamp() != stamp:
+        raise RuntimeError("its fisheries-mse is not the same code as this one")
     if not folder.exists(name):
         raise FileNotFoundError("it does not see the files that are there")
     folder.write(name, "reached")

@@ -1,17 +1,21 @@
 """Runs a study into a folder, or finishes one that was started."""
 
+import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError
 from mse.performance.results import SUMMARY_FILES, Results, write_tables
-from mse.running.blocks import Block, Job, prepare, run_block, summary_of
+from mse.running.blocks import Block, Job, prepare_once, run_block
 from mse.running.cluster import check_choice, default_workers, start_workers
 from mse.running.progress import progress_bar
 from mse.running.warming import warm_up
 from mse.storage.folders import Folder
+from mse.storage.manifest import check_is_own_study, other_code
+from mse.storage.revision import Revision, relabel, stored_attributes
 from mse.storage.run_store import RunStore
 from mse.studies.study import Study, StudySource, load_study
 
@@ -28,17 +32,21 @@ def run(
     scheduler: Any = None,
     report: bool = True,
     progress: bool = False,
+    redo: str | Sequence[str] = (),
+    drop: str | Sequence[str] = (),
 ) -> Results:
     """Run a study's closed loop into the folder or URL `out`. Run again, it resumes.
 
     `workers` is the size of the local cluster (by default one to a core; 0 runs in this process).
     `scheduler` is a dask scheduler's address, or a dask Client.
+    `redo` names procedures to compute afresh, and `drop` those to take out of the results.
     """
-    loaded = load_study(study, replicates=replicates, seed=seed)
+    redo, drop = _names(redo), _names(drop)
+    loaded = _without(load_study(study, replicates=replicates, seed=seed), drop)
     for name, procedure in loaded.procedures.items():
         if procedure.rule is None:
             raise InputError(f"procedures.{name}: has no rule. Add one, or use `mse simtest`.")
-    return _execute(loaded, "run", Folder(out), workers, scheduler, report, progress)
+    return _execute(loaded, "run", Folder(out), workers, scheduler, report, progress, redo, drop)
 
 
 def simtest(
@@ -51,9 +59,12 @@ def simtest(
     scheduler: Any = None,
     report: bool = True,
     progress: bool = False,
+    redo: str | Sequence[str] = (),
+    drop: str | Sequence[str] = (),
 ) -> Results:
     """Cross-test and self-test each distinct estimator of a study. The arguments are `run`'s."""
-    loaded = load_study(study, replicates=replicates, seed=seed)
+    redo, drop = _names(redo), _names(drop)
+    loaded = _without(load_study(study, replicates=replicates, seed=seed), drop)
     distinct: dict[str, str] = {}
     for name, procedure in loaded.procedures.items():
         if procedure.estimator is not None:
@@ -65,7 +76,20 @@ def simtest(
     loaded = replace(
         loaded, procedures={name: loaded.procedures[name] for name in distinct.values()}
     )
-    return _execute(loaded, "simtest", Folder(out), workers, scheduler, report, progress)
+    return _execute(
+        loaded, "simtest", Folder(out), workers, scheduler, report, progress, redo, drop
+    )
+
+
+def _names(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _without(study: Study, drop: list[str]) -> Study:
+    procedures = {name: one for name, one in study.procedures.items() if name not in drop}
+    if not procedures:
+        raise InputError("drop: that would leave no procedure; keep at least one")
+    return replace(study, procedures=procedures)
 
 
 def block_size(study: Study, workers: int | None) -> int:
@@ -95,32 +119,33 @@ def _execute(
     scheduler: Any,
     report: bool,
     progress: bool,
+    redo: Sequence[str],
+    drop: Sequence[str],
 ) -> Results:
     check_choice(workers, scheduler)
-    store = RunStore(folder, study, kind, block_size(study, workers))
+    for name in redo:
+        study.procedure_named(name)
+    size = block_size(study, workers)
+    store = RunStore(folder, study, kind, size)
     store.check_size()
     with folder.claim(kind):
-        finished = store.prepare(study)
-        pending = []
-        for model, counts in zip(store.coordinates["operating_model"], finished, strict=True):
-            for number in range(store.blocks):
-                start = number * store.block_size
-                end = min(start + store.block_size, study.file.replicates)
-                done = dict(
-                    zip(
-                        map(str, store.coordinates["procedure"]),
-                        counts[:, number].tolist(),
-                        strict=True,
-                    )
+        stored = stored_attributes(folder)
+        if stored.get("format_version") == 1:
+            if redo or drop:
+                raise other_code(stored, folder)
+            check_is_own_study(stored, study, folder)
+            relabel(folder, study)
+        else:
+            revision = Revision(store, study, stored, redo, drop)
+            if lost := revision.lost:
+                logging.getLogger("mse").warning(
+                    f"Warning: {folder} is damaged. Recomputing its lost parts ({lost}).",
                 )
-                if (block := Block(number, start, end, done)).remaining:
-                    pending.append((str(model), block))
-        if pending:
-            for name in SUMMARY_FILES:
-                folder.remove(name)
-            _run_blocks(study, store, pending, workers, scheduler, progress)
-        store.finish()
-        results = Results(folder)
+            revision.begin()
+            if pending := _pending(revision, size):
+                _run_blocks(revision, pending, workers, scheduler, progress)
+            revision.commit(SUMMARY_FILES)
+        results = Results(folder, thorough=stored.get("format_version") == 1)
         write_tables(results)
         if report:
             from mse.reports.writing import write_report
@@ -129,33 +154,42 @@ def _execute(
     return results
 
 
+def _pending(revision: Revision, at_once: int) -> list[Block]:
+    store, blocks = revision.store, {}
+    for part in revision.missing:
+        if (place := (part.span, part.block)) not in blocks:
+            first = part.span * store.span
+            models = list(store.coordinates["operating_model"][first : first + store.span])
+            start = part.block * store.block_size
+            blocks[place] = Block(start, revision.parts[part], models, at_once, {})
+        blocks[place].parts[part] = revision.found.get(part)
+    return list(blocks.values())
+
+
 def _run_blocks(
-    study: Study,
-    store: RunStore,
-    pending: list[tuple[str, Block]],
-    workers: int | None,
-    scheduler: Any,
-    progress: bool,
+    revision: Revision, pending: list[Block], workers: int | None, scheduler: Any, progress: bool
 ) -> None:
+    study, store = revision.study, revision.store
     total = study.file.replicates * len(study.models) * len(study.procedures)
-    done = total - sum(block.remaining for _, block in pending)
+    done = total - sum(block.remaining for block in pending)
+    models = list(dict.fromkeys(name for block in pending for name in block.models))
     with (
         progress_bar(
             "Projections" if store.kind == "run" else "Tests", total, done, progress
         ) as advance,
-        start_workers(workers, scheduler, len(pending)) as pool,
+        start_workers(workers, scheduler, max(len(pending), len(models))) as pool,
     ):
         pool.check_can_reach(store.folder)
         warm_up(study, pool)
-        jobs = {name: pool.share(Job.of(study, name)) for name in dict(pending)}
-        preparations = {name: pool.hold(prepare, job) for name, job in jobs.items()}
-        summaries = dict(pool.results((summary_of, (held,)) for held in preparations.values()))
-        store.record_conditioning(
-            {name: summaries[i] for i, name in enumerate(jobs) if summaries[i]}
-        )
-        shared = pool.share(store)
+        jobs = {name: pool.share(Job.of(study, name)) for name in models}
+        basis, shared = store.made_from[None], pool.share(store)
+        held = {
+            name: pool.hold(prepare_once, job, store.folder, basis) for name, job in jobs.items()
+        }
         calls = (
-            (run_block, (jobs[name], preparations[name], shared, block)) for name, block in pending
+            (run_block, ([jobs[m] for m in one.models], [held[m] for m in one.models], shared, one))
+            for one in pending
         )
-        for position, _ in pool.results(calls):
-            advance(pending[position][1].remaining)
+        for position, receipts in pool.results(calls):
+            revision.record(receipts)
+            advance(pending[position].remaining)

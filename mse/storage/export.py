@@ -43,6 +43,11 @@ def _write_netcdf(groups: dict[str, xr.Dataset], path: Path) -> None:
                 )
 
 
+def _is_ascii(table: xr.Dataset) -> bool:
+    texts = [one.values.ravel() for one in table.variables.values() if one.dtype.kind in "OUT"]
+    return all(str(text).isascii() for some in (table.variables, *texts) for text in some)
+
+
 def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
     """One file for each group and set of dimensions, with a column for each variable."""
     folder.mkdir()
@@ -57,7 +62,9 @@ def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
             path = folder / (f"{name}_by_{'_'.join(own)}.csv" if own else f"{name}.csv")
             long_axis = "replicate" if "replicate" in axes else axes[0]
             step = max(_ROWS_AT_ONCE * table.sizes[long_axis] // next(iter(table.values())).size, 1)
-            with path.open("w", encoding="utf-8", newline="") as file:
+            # Excel reads UTF-8 only after a byte-order mark.
+            encoding = "utf-8" if _is_ascii(table) else "utf-8-sig"
+            with path.open("w", encoding=encoding, newline="") as file:
                 for start in range(0, table.sizes[long_axis], step):
                     rows = (
                         table.isel({long_axis: slice(start, start + step)})
@@ -75,6 +82,8 @@ def export(source: Results | Fit | str | Path, to: str | Path) -> Path:
         raise InputError(f"{target} is there already; choose another name")
     if target.suffix.lower() not in ("", ".nc"):
         raise InputError(f"{target}: name a file ending in .nc, or a new folder for the CSV files")
+    if isinstance(source, Results):
+        source = Results(source._folder, thorough=True)
     groups = _groups(source if isinstance(source, Results | Fit) else open_stored(source))
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")

@@ -10,7 +10,9 @@ from typing import Any
 from mse.errors import InputError
 
 FORMAT_VERSION = 1
-"""Of runs, simulation tests, fits and the small files beside them."""
+"""Of fits and small files."""
+RUN_FORMAT_VERSION = 2
+"""Of runs and simulation tests."""
 
 _PACKAGES = ("fisheries-mse", "numpy", "numba", "scipy", "xarray", "zarr", "dask")
 
@@ -20,11 +22,13 @@ def package_versions() -> dict[str, str]:
     return {name: version(name) for name in _PACKAGES}
 
 
-def check_version(attributes: Mapping[str, Any], place: object) -> None:
+def check_version(
+    attributes: Mapping[str, Any], place: object, newest: int = FORMAT_VERSION
+) -> None:
     found = attributes.get("format_version", FORMAT_VERSION)
-    if not isinstance(found, int) or found > FORMAT_VERSION:
+    if not isinstance(found, int) or found > newest:
         raise InputError(
-            f"{place} has format version {found}, but this release reads up to {FORMAT_VERSION}. "
+            f"{place} has format version {found}, but this release reads up to {newest}. "
             "Upgrade fisheries-mse to open it."
         )
 

@@ -1,34 +1,34 @@
 """What a store was made from, and whether a study may continue it."""
 
+import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from mse.errors import InputError
+from mse.loop.procedure import Procedure
 from mse.schema import Table
-from mse.storage.folders import Folder
-from mse.storage.formats import FORMAT_VERSION, package_versions
-from mse.studies.study import Study
+from mse.storage.formats import RUN_FORMAT_VERSION, package_versions
+from mse.storage.stamp import code_stamp
+from mse.studies.expansion import extended, options
+from mse.studies.stocks import Files
+from mse.studies.study import Study, build_study
 
-# These change how results are shown, or how many there are, but no result.
-_FREE_KEYS = ("name", "description", "performance", "replicates")
+FREE_KEYS = ("name", "description", "performance")
+"""These change how results are shown, but no result."""
 
 
-def manifest(
-    study: Study, folder: Folder, kind: str, block_size: int, procedures: list[str]
-) -> Table:
+def manifest(study: Study, kind: str) -> Table:
     """The store's attributes. Tables are JSON text, which NetCDF can hold too."""
     return {
         "format": f"fisheries-mse {kind}",
-        "format_version": FORMAT_VERSION,
+        "format_version": RUN_FORMAT_VERSION,
         "complete": 0,
         "seed": study.file.seed,
-        "block_size": block_size,
         "first_projection_year": study.calendar.first_year,
         "study": json.dumps(study.table()),
-        "study_folder": folder.path_to(study.files.folder) if study.files.digests else ".",
         "file_digests": json.dumps(study.files.digests),
-        "procedure_order": json.dumps(procedures),
+        "procedure_files": json.dumps(_procedure_files(study)),
         "reference_points": json.dumps(
             {name: model.reference_points for name, model in study.models.items()}
         ),
@@ -41,7 +41,53 @@ def manifest(
         "used": json.dumps(study.used),
         "notes": json.dumps(study.notes),
         "package_versions": json.dumps(package_versions()),
+        "code_stamp": code_stamp(),
     }
+
+
+def _procedure_files(study: Study) -> dict[str, list[str]]:
+    """The names of the files that each procedure reads."""
+    names = {}
+    for name in study.file.procedures if study.files.digests else ():
+        for option, table in options(name, extended(study.file.procedures, name)):
+            Procedure(table, files := Files(study.files.folder))
+            names[option] = sorted(files.digests.keys() & study.files.digests.keys())
+    return names
+
+
+def digest_of(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _shared(table: Table) -> Table:
+    """What every procedure's results rest on."""
+    rest = {k: v for k, v in table.items() if k not in (*FREE_KEYS, "replicates", "procedures")}
+    return rest | {"output": {k: v for k, v in table["output"].items() if k != "block_size"}}
+
+
+def _inputs(attributes: Mapping[str, Any]) -> dict[str | None, tuple[Table, dict[str, str]]]:
+    """The keys and the files' digests of each procedure and, under None, of the rest."""
+    table, digests, owned = (
+        json.loads(attributes[key]) for key in ("study", "file_digests", "procedure_files")
+    )
+    taken = {file for files in owned.values() for file in files}
+    return {
+        None: (_shared(table), {k: v for k, v in digests.items() if k not in taken}),
+        **{
+            name: (own, {file: digests[file] for file in owned.get(name, ())})
+            for name, own in table["procedures"].items()
+        },
+    }
+
+
+def origins(attributes: Mapping[str, Any]) -> dict[int | None, str]:
+    """A digest of all that decides the history (under None) and each procedure's chunks."""
+    inputs = _inputs(attributes)
+    keys = ("code_stamp", "block_size", "models_in_chunk", "labels")
+    models = list(inputs[None][0]["operating_models"])
+    basis = digest_of(inputs[None], models, [attributes[key] for key in keys])
+    order = json.loads(attributes["procedure_order"])
+    return {None: basis, **{i: digest_of(basis, inputs[name]) for i, name in enumerate(order)}}
 
 
 def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
@@ -56,31 +102,77 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
 
 
 def changed_files(attributes: Mapping[str, Any], study: Study) -> list[str]:
-    stored = json.loads(attributes["file_digests"])
     return [
         f"the file {name} has changed"
-        for name, digest in stored.items()
-        if study.files.digests.get(name, digest) != digest
+        for name, digest in json.loads(attributes["file_digests"]).items()
+        if name in study.files.digests and not study.files.held(name, digest)
     ]
 
 
-def check_continues(attributes: Mapping[str, Any], study: Study, place: object) -> None:
-    """A study may add replicates or procedures to a store, and change nothing that it holds."""
-    old, new = json.loads(attributes["study"]), json.loads(json.dumps(study.table()))
-    changes = changed_files(attributes, study)
-    if new["replicates"] < old["replicates"]:
-        changes.append(f"replicates was {old['replicates']} and is now fewer, {new['replicates']}")
-    new["procedures"] = {
-        name: table for name, table in new["procedures"].items() if name in old["procedures"]
-    }
-    for table in (old, new):
-        table["output"].pop("block_size", None)
-        for key in _FREE_KEYS:
-            table.pop(key)
-    changes += _differences(old, new, "")
+def _changes(old: tuple[Table, Table], new: tuple[Table, Table], key: str) -> list[str]:
+    keys = list(_differences(old[0], new[0], key))
+    # A file that only one side names shows as a changed key, if there is one.
+    names = old[1].keys() & new[1].keys() if keys else old[1].keys() | new[1].keys()
+    changed = [name for name in sorted(names) if old[1].get(name) != new[1].get(name)]
+    return [f"the file {name} has changed" for name in changed] + keys
+
+
+def _different(place: object, changes: list[str], mend: str) -> InputError:
+    changes = list(dict.fromkeys(changes))
+    more = f"; and {len(changes) - 5} more" if len(changes) > 5 else ""
+    return InputError(
+        f"{place} holds results of a different study: {'; '.join(changes[:5])}{more}. {mend}"
+    )
+
+
+def check_continues(
+    stored: Mapping[str, Any], wanted: Mapping[str, Any], kept: Collection[str], place: object
+) -> None:
+    """A study may add replicates or procedures, and change nothing that is to be kept."""
+    old, new = _inputs(stored), _inputs(wanted)
+    changes = _changes(old[None], new[None], "")
+    before, now = (json.loads(one["study"])["replicates"] for one in (stored, wanted))
+    if now < before and stored["complete"]:
+        changes.append(f"replicates was {before} and is now fewer, {now}")
     if changes:
-        more = f"; and {len(changes) - 5} more" if len(changes) > 5 else ""
-        raise InputError(
-            f"{place} holds results of a different study: {'; '.join(changes[:5])}{more}. "
-            "Undo the change, or choose another folder."
-        )
+        raise _different(place, changes, "Undo the change, or choose another folder.")
+    flags = []
+    for name in kept:
+        quoted = name if name.replace("-", "_").isidentifier() else f'"{name}"'
+        if name not in new:
+            changes.append(f"procedures.{name} was removed")
+            flags.append(f"--drop {quoted}")
+        elif own := _changes(old[name], new[name], f"procedures.{name}"):
+            changes += own
+            flags.append(f"--redo {quoted}")
+    if changes:
+        mend = f"To give up only those procedures' results, add {' '.join(flags)}."
+        raise _different(place, changes, f"{mend} Or undo the change, or choose another folder.")
+
+
+def other_code(stored: Mapping[str, Any], place: object, why: str = "") -> InputError:
+    made_by = json.loads(stored["package_versions"])["fisheries-mse"]
+    return InputError(
+        f"{place} was computed by other code (fisheries-mse {made_by}), so this code cannot "
+        f"finish, mend or extend it{why}. Use that code, or choose another folder. "
+        "`mse report` still draws finished results."
+    )
+
+
+def check_is_own_study(stored: Mapping[str, Any], study: Study, place: object) -> None:
+    """A store of format 1 takes only the study that made it, which now resolves to more keys."""
+    if not stored["complete"]:
+        raise other_code(stored, place)
+    then = build_study(json.loads(stored["study"]), study.files.folder)
+    tables = [json.loads(json.dumps(one.table())) for one in (then, study)]
+    for table in tables:
+        table.pop("shared_luck", None)
+        for model in table["operating_models"].values():
+            model.pop("luck", None)
+            model.pop("stock", None)
+    old, new = (
+        _shared(table) | {key: table[key] for key in ("replicates", "procedures")}
+        for table in tables
+    )
+    if changes := [*changed_files(stored, study), *_differences(old, new, "")]:
+        raise other_code(stored, place, f", and the study differs: {changes[0]}")

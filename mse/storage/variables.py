@@ -15,6 +15,10 @@ class Variable(NamedTuple):
     dtype: str = "float64"
     flags: type[IntEnum] | None = None
 
+    @property
+    def fill(self) -> float:
+        return float("nan") if self.dtype == "float64" else 0
+
     def attributes(self, units: dict[str, str]) -> dict[str, Any]:
         attributes: dict[str, Any] = {
             "units": units.get(self.units, self.units),

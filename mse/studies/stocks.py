@@ -1,7 +1,9 @@
 """Tables that describe a stock: presets, tables at age and the files that they name."""
 
 import hashlib
+import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,8 @@ from mse.schema import Table, merge
 
 # A preset's advice to other commands, which is no part of the stock.
 COMMAND_SECTIONS = ("assessments", "priors")
+COPIED_NAMES = ".mse-names.json"
+"""Beside a run's copies of its files: where each name now leads."""
 
 
 class Files:
@@ -29,13 +33,19 @@ class Files:
         self.unmatched_columns: set[str] | None = None
         """Its keys that no file read so far has matched; None until one is read."""
         self.digests: dict[str, str] = {}
+        self.places: dict[str, Path] = {}
+        """Where each name led."""
+        self.contents: dict[Path, bytes] = {}
+        copied = folder / COPIED_NAMES
+        self._copies: dict[str, str] = json.loads(copied.read_bytes()) if copied.is_file() else {}
 
     def path(self, name: Any) -> Path:
         if not isinstance(name, str):
             raise InputError(f"should be a file's name in quotes, not {name!r}")
-        path = self.folder / Path(name.replace("\\", os.sep)).expanduser()
+        path = self.folder / Path(self._copies.get(name, name).replace("\\", os.sep)).expanduser()
         if not path.exists():
             raise InputError(f"{name!r} is not there. Paths start from {self.folder}")
+        self.places[name] = Path(os.path.normpath(path.absolute()))
         if path.is_file():
             self.remember(name, path)
         else:
@@ -45,8 +55,20 @@ class Files:
         return path
 
     def remember(self, name: str, path: Path) -> None:
-        with path.open("rb") as file:
-            self.digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        self.places[name] = place = Path(os.path.normpath(path.absolute()))
+        self.contents[place] = content = path.read_bytes()
+        self.digests[name] = hashlib.sha256(_with_line_ends(content, b"\n")).hexdigest()
+
+    def held(self, name: str, digest: str) -> bool:
+        """Whether the file is as it was, but for line ends, which were in format 1's digests."""
+        content = self.contents[self.places[name]]
+        forms = (content, *(_with_line_ends(content, end) for end in (b"\n", b"\r\n")))
+        return any(hashlib.sha256(form).hexdigest() == digest for form in forms)
+
+
+def _with_line_ends(content: bytes, end: bytes) -> bytes:
+    is_text = b"\0" not in content
+    return end.join(re.split(rb"\r\n?|\n", content)) if is_text else content
 
 
 def preset(name: Any) -> Table:

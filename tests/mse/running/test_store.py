@@ -43,7 +43,8 @@ def run(folder, procedures=None, **keys):
 def version(request, tmp_path_factory):
     """A run and a fit of each model, on simulated data, as a release stored them."""
     folder = tmp_path_factory.mktemp("released")
-    for archive in request.param.iterdir():
+    # Fits are still of format 1.
+    for archive in {*RELEASED.glob("format_1/fit*"), *request.param.iterdir()}:
         shutil.unpack_archive(archive, folder)
     return folder
 
@@ -71,7 +72,7 @@ def test_the_store_is_as_promised(whole):
         future.attrs["format_version"],
         future.attrs["seed"],
         json.loads(future.attrs["study"])["replicates"],
-    ) == (1, 1, 10)
+    ) == (2, 1, 10)
     assert "numba" in future.attrs["package_versions"]
 
 
@@ -95,7 +96,7 @@ def test_adding_replicates_and_procedures_computes_only_those(whole, tmp_path, m
     monkeypatch.setattr(
         runner,
         "run_block",
-        lambda *arguments: (work.append(arguments[-1].remaining), run_block(*arguments)),
+        lambda *arguments: work.append(arguments[-1].remaining) or run_block(*arguments),
     )
     assert_same_results(run(tmp_path), whole)
     assert sum(work) == 20 - 5
@@ -189,7 +190,7 @@ def test_exports_hold_the_stores_values(whole, version, tmp_path):
     with xr.open_datatree(mse.export(whole, tmp_path / "run.nc"), engine="h5netcdf") as tree:
         np.testing.assert_array_equal(tree["projection"].ssb, whole.projection.ssb)
         np.testing.assert_array_equal(tree["history"].draw, whole.history.draw)
-        assert tree.attrs["format_version"] == 1
+        assert tree.attrs["format_version"] == 2
     tidy = pd.read_csv(mse.export(whole, tmp_path / "tidy") / "projection_by_year.csv")
     np.testing.assert_allclose(tidy.ssb, whole.projection.ssb.values.ravel())
     assert list(tidy.columns[:4]) == ["operating_model", "procedure", "replicate", "year"]

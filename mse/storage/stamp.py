@@ -1,0 +1,30 @@
+"""A digest of the source that computes results, to tell whether they may be added to."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_PACKAGES = ("mse", "operating_models", "procedures")
+# What only shows, stores or schedules results. Anything new counts until it is listed here.
+_NO_SCIENCE = tuple(
+    f"mse/{name}"
+    for name in (
+        *("cli/", "reports/", "plots/", "performance/", "advising/", "storage/"),
+        *(f"running/{name}.py" for name in ("cluster", "progress", "runner", "tuning", "warming")),
+    )
+)
+
+
+def stamp_of(root: Path) -> str:
+    digest = hashlib.sha256()
+    paths = (path for package in _PACKAGES for path in (root / package).rglob("*.py"))
+    for name in sorted(path.relative_to(root).as_posix() for path in paths):
+        if not name.startswith(_NO_SCIENCE):
+            source = (root / name).read_bytes().replace(b"\r\n", b"\n")
+            digest.update(name.encode() + b"\0" + source + b"\0")
+    return digest.hexdigest()[:16]
+
+
+@cache
+def code_stamp() -> str:
+    return stamp_of(Path(__file__).parents[2])
