@@ -168,12 +168,15 @@ class Revision:
             self._lay_out()
 
     def record(self, receipts: Mapping[Part, Receipt]) -> None:
-        self.found |= {part: Stored(self.store.tree, part, one) for part, one in receipts.items()}
+        for place, receipt in receipts.items():
+            part = Part(*place)  # dask returns plain tuples
+            self.found[part] = Stored(self.store.tree, part, Receipt(*receipt))
 
     def commit(self, outdated: Collection[str]) -> None:
         """`outdated` are the files that describe the store as it was."""
         store, tree, folder = self.store, self.store.tree, self.store.folder
-        summaries, keys = {}, set()
+        summaries: dict[str, Any] = {}
+        keys: set[str] = set()
         for part, (source, place, receipt) in self.found.items():
             keys |= {part.receipt_key, *receipt.checks(store.kind, part)}
             if part.procedure is None:
