@@ -96,8 +96,18 @@ def borrow(_: Any, address: Any, tuple_class: Any) -> Any:
 @cache
 def density_address(log_density: Any) -> int:
     """Compile or load a kernel of (data address, values, gradient), and find its machine code."""
-    compiled = log_density.get_compile_result(_DENSITY)
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
+    try:
+        compiled = log_density.get_compile_result(_DENSITY)
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
+    except AttributeError:
+        address = 0
+    return address or _public_callback(log_density).address
+
+
+@cache
+def _public_callback(log_density: Any) -> Any:
+    """For when numba's internals change: its public way, which compiles in every process."""
+    return numba.cfunc(_DENSITY)(lambda data, values, gradient: log_density(data, values, gradient))
 
 
 @intrinsic

@@ -1,70 +1,32 @@
 """The decorators that every compiled function goes through."""
 
-import hashlib
-import re
-import sys
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from mse.compiled.caching import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_IMPORT = re.compile(rb"^from ((?:mse|operating_models|procedures)[\w.]*) import", re.MULTILINE)
 # Reordering is left out: LLVM picks vector or scalar loops by where arrays lie in memory, so a
 # reordered sum could differ from run to run.
 _EXACT_ORDER = frozenset({"contract", "nsz"})
 
 
-@cache
-def _source_stamp(module: str) -> str:
-    """A hash of a module and of all that it imports from this project."""
-    source = Path(sys.modules[module].__file__ or "").read_bytes()
-    imported = "".join(_source_stamp(name.decode()) for name in _OWN_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()
-
-
-class _SharedCacheFile(IndexDataCacheFile):
-    """Names compiled code after its signature.
-    numba numbers it, so racing processes can swap two."""
-
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name_pattern.replace(
-            "{number:d}", hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]
-        )
-        # A full disk only costs compiling again.
-        with suppress(OSError):
-            self._save_data(name, data)
-            self._save_index(self._load_index() | {key: name})
-
-
-class _DeepCache(FunctionCache):
-    """numba's cache, but also made stale by a change to a callee in another file."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _SharedCacheFile(
-            self._cache_path, self._impl.filename_base, _source_stamp(function.__module__)
-        )
+def _known(options: dict[str, bool]) -> dict[str, bool]:
+    """These options are numba's internals. They only buy speed, so one that has gone is dropped."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 def _compile(function: Function, flags: frozenset[str] = _EXACT_ORDER, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=set(flags), **options)(
-        function
-    )
-    try:
-        dispatcher._cache = _DeepCache(function)
-    except RuntimeError:
-        warnings.warn(
-            "No folder is writable for compiled code, so every run will compile again. "
-            "Set NUMBA_CACHE_DIR to a folder of your own.",
-            stacklevel=1,
-        )
+    jit = numba.njit(nogil=True, error_model="numpy", fastmath=set(flags), **_known(options))
+    dispatcher = jit(function)
+    keep_on_disk(dispatcher, function)
     return dispatcher
 
 
