@@ -9,7 +9,7 @@ import mse
 from mse.errors import UnusableDataError
 from procedures.assessing import assess
 from procedures.diagnostics import mase, mohns_rho, runs_test
-from procedures.inference.target import SAMPLING, log_densities
+from procedures.inference.target import POSTERIOR_MODE, SAMPLING, log_densities
 from procedures.models.scam.compositions import binned
 from tests.stocks import BIOLOGY, MODELS, settings_of, simulated_data
 
@@ -48,7 +48,9 @@ def test_a_warm_start_reaches_the_cold_optimum(model, data):
     )
 
 
-@pytest.mark.parametrize("model", AT_MODE)
+@pytest.mark.parametrize(
+    "model", ["bsp", "pella_tomlinson", pytest.param("aspm", marks=pytest.mark.slow), "scam"]
+)
 def test_peels_do_not_peek(model, data):
     altered = data.through(2020)
     altered.catch_by_fleet[:, -2:] *= 1.3
@@ -109,12 +111,16 @@ def test_the_three_samplers_agree_on_the_bsp():
     assert {"largest_weight", "cv_of_weights", "discarded_draws"} <= set(fits[0].inference)
 
 
-def test_the_bspms_guide_changes_coordinates_and_not_the_density(data):
+@pytest.mark.parametrize("first_index", [0, 8])
+def test_the_bspms_guide_changes_coordinates_and_not_the_density(data, first_index):
+    """Stored values are in the mode's coordinates, so its data turn them back into errors."""
     from mse.compiled.borrowing import Loan
     from procedures.models.bspm.kernel import errors_and_fishing
 
-    model = settings_of("bspm").model(data)
-    guided, loan = model.problem(SAMPLING), Loan(model.kernel_data(SAMPLING))
+    indices = data.indices.copy()
+    indices[:, :first_index] = np.nan
+    model = settings_of("bspm").model(replace(data, indices=indices))
+    guided, loan = model.problem(SAMPLING), Loan(model.kernel_data(POSTERIOR_MODE))
     points = guided.start + np.random.default_rng(1).normal(0, 0.2, (5, len(guided.start)))
     plain = points.copy()
     plain[:, len(guided.names) :][:, : model.years] = errors_and_fishing(
