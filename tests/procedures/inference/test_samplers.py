@@ -77,7 +77,14 @@ def test_a_bound_holds_and_is_named():
 
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_a_correlated_normals_moments(method):
-    solution = SAMPLERS[method](correlated_normal(SAMPLING), np.random.default_rng(1))
+    """An SD's relative error is 1 / √(2 ESS). Metropolis may stop at 400 effective draws, where
+    that is 3.5%, so it is asked for the 3,200 that make 5% four standard errors."""
+    problem, random = correlated_normal(SAMPLING), np.random.default_rng(1)
+    if method == "metropolis":
+        plan = FULL._replace(draws=4000, least_ess=3200)
+        solution = sample_metropolis(problem, plan, by_column, random)
+    else:
+        solution = SAMPLERS[method](problem, random)
     assert solution.converged
     np.testing.assert_allclose((solution.values.mean(axis=0) - MEAN) / SD, 0, atol=0.08)
     np.testing.assert_allclose(solution.values.std(axis=0), SD, rtol=0.05)
