@@ -166,7 +166,9 @@ def test_too_few_effective_draws_stop_the_run_with_advice(observed, tmp_path):
         fitted_to_index(tmp_path, 1, particles=50, min_effective_size=60)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(m, marks=[pytest.mark.slow] * (m == "aspm")) for m in MODELS]
+)
 def test_a_fit_as_operating_model_repeats_its_projection(model, observed, tmp_path):
     config = {"biology": BIOLOGY} if model in ("aspm", "scam") else {}
     fit = mse.fit(model, tmp_path / "data.csv", config=config, out=tmp_path / "fit", report=False)

@@ -102,7 +102,9 @@ def from_fit(folder, bias, numbers=None):
     return replicates.history(), replicates.projection(False), built.models["base"].notes
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(m, marks=[pytest.mark.slow] * (m == "aspm")) for m in MODELS]
+)
 def test_a_fits_history_takes_the_true_catches(model, tmp_path):
     config = {"biology": BIOLOGY} if model in ("aspm", "scam") else {}
     mse.fit(model, simulated_data()[0], config=config, out=tmp_path / "fit", report=False)

@@ -114,19 +114,25 @@ def test_porchs_projected_yields():
 
 
 @pytest.mark.parametrize(
-    ("config", "log_k", "r", "msy", "depletion", "rho"),
+    ("config", "log_k", "r", "msy", "depletion"),
     [
-        ("bspm_base", 13.83, 0.274, 67_400, 0.831, 0.006),
-        ("bspm_depletion", 13.70, 0.228, 49_000, 0.733, -0.005),
+        ("bspm_base", 13.83, 0.274, 67_400, 0.831),
+        pytest.param("bspm_depletion", 13.70, 0.228, 49_000, 0.733, marks=pytest.mark.slow),
     ],
 )
-def test_bspm_matches_the_authors_posterior(reference_data, config, log_k, r, msy, depletion, rho):
-    fit = accepted_fit(reference_data, "bspm", "series/swpo_striped_marlin.csv", config, peels=5)
+def test_bspm_matches_the_authors_posterior(reference_data, config, log_k, r, msy, depletion):
+    fit = accepted_fit(reference_data, "bspm", "series/swpo_striped_marlin.csv", config)
     value = fit.estimates.value
     assert np.log(value["K"]) == pytest.approx(log_k, abs=0.06)
     assert value["r"] == pytest.approx(r, rel=0.06)
     assert value["msy"] == pytest.approx(msy, rel=0.08)
     assert value["depletion"] == pytest.approx(depletion, abs=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("config", "rho"), [("bspm_base", 0.006), ("bspm_depletion", -0.005)])
+def test_bspm_matches_the_authors_retrospective_bias(reference_data, config, rho):
+    fit = accepted_fit(reference_data, "bspm", "series/swpo_striped_marlin.csv", config, peels=5)
     assert fit.diagnostics.peel_converged.all()
     assert float(fit.diagnostics.mohns_rho.sel(quantity="depletion")) == pytest.approx(
         rho, abs=0.05
@@ -153,7 +159,12 @@ def test_the_defaults_agree_with_published_fits_to_the_same_data(
     ("series", "msy", "indices"),
     [
         ("atlantic_white_marlin", 1495, None),
-        ("north_pacific_striped_marlin", 4513, ["S01", "S02", "S04", "S05"]),
+        pytest.param(
+            "north_pacific_striped_marlin",
+            4513,
+            ["S01", "S02", "S04", "S05"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_defaults_are_within_a_factor_of_2_of_fuller_assessments(

@@ -6,7 +6,13 @@ import mse
 
 
 @pytest.mark.parametrize(
-    "series", ["north_atlantic_swordfish", "swio_swordfish", "swpo_striped_marlin", "pacific_hake"]
+    "series",
+    [
+        "north_atlantic_swordfish",
+        pytest.param("swio_swordfish", marks=pytest.mark.slow),
+        pytest.param("swpo_striped_marlin", marks=pytest.mark.slow),
+        "pacific_hake",
+    ],
 )
 @pytest.mark.parametrize(
     "model", ["bsp", "pella_tomlinson", pytest.param("bspm", marks=pytest.mark.slow)]
