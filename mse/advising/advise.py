@@ -92,10 +92,10 @@ def advise(
     `columns` is laid over the study's. `last_tac` and the advice are in the data's unit.
     With `out`, a one-page advice sheet is written there.
     """
-    is_stored = False
+    is_stored, of_code = False, tuple[str, ...]()
     if isinstance(study, str | Path) and Path(study).is_dir():
-        is_stored = True
-        run, study = run or study, open_results(study)._rebuilt_study()
+        is_stored, results = True, open_results(study)
+        run, study, of_code = run or study, results._rebuilt_study(), results._code_notes
     data = data if isinstance(data, Observations | str | Path) else list(data)
     loaded, origin = load_study(study), _origin(data)
     named = operating_model or origin.get("operating_model")
@@ -133,6 +133,7 @@ def advise(
     notes = [
         *_about_data(observations, origin),
         *units.notes,
+        *of_code,
         *_about_later_values(observations, chosen, decision, memory.index),
         *(_about_stock(loaded, model_name) if chosen.assumes_biology and not named else ()),
         *manager.notes,

@@ -119,7 +119,7 @@ def replay(
             chosen.estimator.kind,
         )
     if out is not None:
-        with (folder := Folder(out)).claim("replay"):
+        with (folder := Folder(out)).claim_free("replay", "data.csv", overwrite):
             for stale in ("ages.csv", "fit.toml"):
                 folder.remove(stale)
             for file, text in files.items():

@@ -115,6 +115,7 @@ def replay(
         f"Data through {replayed.data.years[-1]}. The run's fit status was {replayed.fit_status}, "
         f"and its TAC {replayed.tac:.10g}. To repeat them:"
     )
+    printing.notes(replayed.notes)
     if replayed.model:
         print(to_paste(["mse", "fit", replayed.model, out, "--config", f"{out}/fit.toml"]))
     print(to_paste(["mse", "advise", run, procedure, out]))

@@ -15,7 +15,7 @@ from mse.errors import InputError, located, suggestion
 from mse.fits.fit import Fit
 from mse.running.cluster import check_choice, default_workers
 from mse.running.progress import stage_bars
-from mse.schema import Table, merge, validate
+from mse.schema import Table, merge, plain, validate
 from mse.storage.fit_store import STORE, write_fit
 from mse.storage.folders import Folder
 from mse.studies.columns import checked_columns, laid_over
@@ -48,7 +48,7 @@ def _settings(
             Path(config).name,
         )
     else:
-        own, files, place = dict(config or {}), Files(Path.cwd()), "the configuration"
+        own, files, place = plain(config or {}), Files(Path.cwd()), "the configuration"
     with located(place):
         own = spec.with_files(own, files)
         columns = checked_columns(own.pop("columns", None))

@@ -253,6 +253,8 @@ class Manager:
             estimate = self._estimator(situation)
         except UnusableDataError as error:
             return None, FitStatus.UNUSABLE_DATA, str(error)
+        except MemoryError:  # no fault of the procedure's, so no result
+            raise
         except FAILURES as error:
             return None, FitStatus.RAISED_ERROR, describe(error, self._paths[0])
         if not isinstance(estimate, Estimate):
@@ -311,6 +313,8 @@ class Manager:
                 kind, wanted = kind_and_value(self._rule(situation))
                 if not 0 <= wanted < math.inf:
                     message = f"the rule returned {'a negative number' if wanted < 0 else wanted}"
+            except MemoryError:
+                raise
             except FAILURES as error:
                 message = describe(error, self._paths[1])
             status = AdviceStatus.FALLBACK_AFTER_FAILED_RULE if message else AdviceStatus.FROM_RULE

@@ -1,7 +1,6 @@
 """A finished run or simulation test, and the tables that summarise it."""
 
 import json
-import logging
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -88,8 +87,6 @@ class Results:
             study = build_study({"shared_luck": True} | self.study, folder)
             if changes := changed_files(self._attributes, study):
                 raise InputError(f"{changes[0]} since the run; restore it")
-        for note in self._code_notes:
-            logging.getLogger("mse").warning(f"Warning: {note}")
         return study
 
     @property

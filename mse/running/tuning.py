@@ -25,6 +25,7 @@ from mse.running.cluster import Workers, check_choice, start_workers
 from mse.running.runner import block_size
 from mse.running.warming import warm_up
 from mse.schema import Table, merge, nested, validate
+from mse.storage.disks import write_new, write_whole
 from mse.storage.formats import FORMAT_VERSION
 from mse.studies.members import reference_weights
 from mse.studies.study import Study, StudySource, load_study
@@ -266,7 +267,7 @@ def tune(
         + tomli_w.dumps({"procedures": {f"{procedure}_tuned": knob.table(value)}})
     )
     if out is not None and reached:
-        Path(out).write_text(toml, encoding="utf-8")
+        (write_whole if overwrite else write_new)(Path(out), toml.encode())
     trials = pd.DataFrame(
         [(x, *score) for x, score in sorted(scores.items())],
         columns=[knob.key, metric, *Score._fields[1:]],

@@ -1,5 +1,6 @@
 """Stored results as NetCDF or tidy CSV, for R."""
 
+import os
 import shutil
 import uuid
 from pathlib import Path
@@ -9,6 +10,7 @@ import xarray as xr
 from mse.errors import InputError
 from mse.fits.fit import Fit
 from mse.performance.results import Results
+from mse.storage.disks import patiently
 from mse.storage.fit_store import fit_tree
 from mse.storage.formats import with_plain_text
 from mse.storage.opening import open_stored
@@ -74,6 +76,17 @@ def _write_csv(groups: dict[str, xr.Dataset], folder: Path) -> None:
                     file.write(csv_text(rows, header=start == 0))
 
 
+def _put_in_place(partial: Path, target: Path) -> None:
+    """Taking the name first refuses one of two exports that were started together."""
+    try:
+        target.touch(exist_ok=False) if target.suffix else target.mkdir()
+    except FileExistsError:
+        raise InputError(f"{target} is there already; choose another name") from None
+    if not target.suffix and os.name == "nt":
+        target.rmdir()  # Windows renames onto no folder, not even an empty one
+    patiently(lambda: partial.replace(target), target)
+
+
 def export(source: Results | Fit | str | Path, to: str | Path) -> Path:
     """Write a run, simulation test or fit to a new NetCDF file (`to` ends in .nc) or
     folder of CSVs."""
@@ -89,7 +102,7 @@ def export(source: Results | Fit | str | Path, to: str | Path) -> Path:
     partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
     try:
         (_write_netcdf if target.suffix else _write_csv)(groups, partial)
-        partial.rename(target)
+        _put_in_place(partial, target)
     finally:
         shutil.rmtree(partial) if partial.is_dir() else partial.unlink(missing_ok=True)
     return target

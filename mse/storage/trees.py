@@ -97,6 +97,7 @@ class Tree:
 
     def replace_with(self, other: "Tree") -> None:
         """`other` stays whole until this is, so it is safe to repeat after being cut short."""
+        self.folder.check_held()
         if self.folder.is_local:
             old = Tree(self.folder, f"{self.name}.old")
             old.remove()

@@ -16,7 +16,9 @@ from fsspec.implementations.memory import MemoryFileSystem
 import mse
 from mse.cli import options
 from mse.storage import disks, leases
+from mse.storage import export as exporting
 from mse.storage.folders import Folder
+from tests.stocks import study
 
 
 @pytest.fixture
@@ -212,3 +214,18 @@ assert zarr.open_group("s3://bucket/run1/s", mode="r")["x"][0] == 7
         subprocess.run([sys.executable, "-c", script], env=env, check=True)
     finally:
         server.stop()
+
+
+@pytest.mark.parametrize("name", ["tidy", "results.nc"])
+def test_of_two_exports_started_together_one_is_refused(tmp_path, monkeypatch, name):
+    results = mse.run(study(), tmp_path / "run", workers=0, report=False)
+    groups = exporting._groups
+
+    def overtaken(stored):
+        monkeypatch.undo()
+        mse.export(results, tmp_path / name)
+        return groups(stored)
+
+    monkeypatch.setattr(exporting, "_groups", overtaken)
+    with pytest.raises(mse.InputError, match="there already"):
+        mse.export(results, tmp_path / name)
