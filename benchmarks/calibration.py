@@ -17,8 +17,8 @@ from benchmarks import known_stocks
 from benchmarks.known_stocks import CATCH, YEARS, catch_at_age, fletcher, porch, schaefer, template
 from benchmarks.workloads import study
 from mse.data.writer import data_tables
+from mse.ground.schema import Table, merge
 from mse.running.blocks import Job, condition, prepare
-from mse.schema import Table, merge
 from mse.studies.study import build_study
 
 DATA_SETS, STOCKS = 200, 100

@@ -10,14 +10,14 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 import mse
-from mse import components
-from mse.arrays import Matrix, Vector
 from mse.biology.production import FLETCHER
 from mse.data.observations import AgeComposition
-from mse.distributions import log_sd
+from mse.ground import components
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.distributions import log_sd
+from mse.ground.schema import Table, validate
 from mse.population.base import DEFAULT_MAX_F
 from mse.population.biomass import BiomassPopulation
-from mse.schema import Table, validate
 from procedures.inference.target import LIKELIHOOD, log_densities
 from procedures.outlooks import ModelOutlook
 

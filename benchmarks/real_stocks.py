@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mse
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 
 MODELS = ("bsp", "pella_tomlinson", "bspm")
 EXAMPLE = Path(__file__).parents[1] / "docs/example.csv"

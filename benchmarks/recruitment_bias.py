@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Vector
+from mse.ground.arrays import Vector
+from mse.ground.schema import Table
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
-from mse.schema import Table
 from mse.studies.study import build_study
 from procedures.models.scam.model import Scam
 

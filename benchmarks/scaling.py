@@ -14,9 +14,9 @@ import tomli_w
 import mse
 from benchmarks.workloads import ASSESSMENTS, study
 from mse.data.writer import data_tables
+from mse.ground.schema import Table
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
-from mse.schema import Table
 from mse.studies.study import load_study
 from procedures.inference.target import SAMPLING, log_densities
 

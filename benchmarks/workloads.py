@@ -1,6 +1,6 @@
 """The studies that are timed: 15 ages, 70 years of history, 30 projected, advice every 3."""
 
-from mse.schema import Table, merge
+from mse.ground.schema import Table, merge
 
 
 def _between(low: float, high: float) -> Table:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import mse
-from mse import components
 from mse.biology import assumed, curves, life_history
-from mse.distributions import Distribution
+from mse.ground import components
+from mse.ground.distributions import Distribution
+from mse.ground.schema import Spec
 from mse.loop.calendar import Schedule
 from mse.loop.procedure import AdviceStatus, FitStatus, ProcedureSettings
 from mse.performance.metrics import METRICS
 from mse.performance.settings import Objective, PerformanceSettings
-from mse.schema import Spec
 from mse.storage import variables
 from mse.studies.expansion import Factor
 from mse.studies.members import Membership

@@ -11,7 +11,7 @@ _HOMES = {
     "Advice": "loop.advice",
     "Estimate": "loop.advice",
     "Fit": "fits.fit",
-    "InputError": "errors",
+    "InputError": "ground.errors",
     "Observations": "data.observations",
     "Results": "performance.results",
     "advise": "advising.advise",

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse import components
-from mse.arrays import Vector
 from mse.data.columns import Columns
 from mse.data.mean_sizes import holds_mean_sizes, holds_only_mean_sizes, read_mean_sizes
 from mse.data.reader import read_data
 from mse.data.summary import used
-from mse.errors import InputError, located
-from mse.schema import Table
-from mse.size_limits import MAX_DRAWS
+from mse.ground import components
+from mse.ground.arrays import Vector
+from mse.ground.errors import InputError, located
+from mse.ground.schema import Table
+from mse.ground.size_limits import MAX_DRAWS
 from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION
 from mse.storage.tables import csv_text

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import IntVector
 from mse.biology.draws import JointPrior
 from mse.biology.recruitment import ar1, mean_one
-from mse.distributions import Distribution, realise
-from mse.errors import InputError
+from mse.ground.arrays import IntVector
+from mse.ground.distributions import Distribution, realise
+from mse.ground.errors import InputError
+from mse.ground.schema import Table, merge, validate
+from mse.ground.size_limits import MAX_AGE
+from mse.ground.streams import standard_normals
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
-from mse.schema import Table, merge, validate
-from mse.size_limits import MAX_AGE
-from mse.streams import standard_normals
 from mse.studies.columns import read_history
 from mse.studies.stocks import COMMAND_SECTIONS, Files, life_history_keys, preset
 from operating_models import index_fitting, misreporting

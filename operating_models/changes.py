@@ -6,13 +6,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array, IntVector, Vector
-from mse.errors import InputError, suggestion
+from mse.ground.arrays import Array, IntVector, Vector
+from mse.ground.errors import InputError, suggestion
+from mse.ground.schema import Spec
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Population, ReferencePoints
-from mse.schema import Spec
 
 
 class Change(Spec):

@@ -7,17 +7,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix
 from mse.data.observations import AgeComposition, Observations, total_catch_sd
-from mse.distributions import distributions_in, realise
-from mse.errors import InputError
+from mse.ground.arrays import IntVector, Matrix
+from mse.ground.distributions import distributions_in, realise
+from mse.ground.errors import InputError
+from mse.ground.schema import Table, validate
+from mse.ground.streams import standard_normals, stream
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Population
-from mse.schema import Table, validate
 from mse.storage.fit_store import STORE, open_fit
-from mse.streams import standard_normals, stream
 from mse.studies.stocks import Files
 from operating_models import misreporting
 from operating_models.changes import apply_changes, check_changes

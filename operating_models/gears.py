@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, IntVector, Matrix, Vector
 from mse.data.observations import Observations, recent_shares
-from mse.errors import InputError, suggestion
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
+from mse.ground.errors import InputError, suggestion
 from operating_models.settings import AgeSamples, AgeStructuredSettings, Fishery
 
 

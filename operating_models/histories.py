@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.draws import JointPrior
 from mse.biology.recruitment import ar1, mean_one
-from mse.errors import InputError
+from mse.ground.arrays import Array, Cube, Matrix, Vector
+from mse.ground.errors import InputError
+from mse.ground.streams import stream
 from mse.population.age_structured import AgeStructuredPopulation, Surveys
-from mse.streams import stream
 from operating_models.gears import Gears
 from operating_models.scale import solve_pressure
 

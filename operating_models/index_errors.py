@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.recruitment import ar1
-from mse.distributions import log_sd
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.distributions import log_sd
 from operating_models.settings import Index
 
 DEFAULT_CV = 0.2

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.arrays import Array, IntVector, Matrix, Vector
-from mse.errors import InputError
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
+from mse.ground.errors import InputError
+from mse.ground.streams import stream
 from mse.loop.truth import Preparation
-from mse.streams import stream
 from operating_models import index_errors
 from operating_models.histories import Draws, Histories, Rejections
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mse.arrays import Array, Cube, IntVector, Matrix, Vector
-from mse.errors import InputError
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
+from mse.ground.errors import InputError
+from mse.ground.size_limits import MAX_YEARS
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Population
 from mse.population.biomass import BiomassPopulation
-from mse.size_limits import MAX_YEARS
 from operating_models.settings import Fishery
 
 _HALVINGS = 36

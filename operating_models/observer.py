@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Cube, IntVector, Matrix, Vector
 from mse.data.observations import AgeComposition, Observations
-from mse.distributions import log_sd
+from mse.ground.arrays import Cube, IntVector, Matrix, Vector
+from mse.ground.distributions import log_sd
+from mse.ground.streams import standard_normals, stream
 from mse.loop.calendar import Calendar
 from mse.population.base import Population
-from mse.streams import standard_normals, stream
 from operating_models import index_errors
 from operating_models.changes import scaling
 from operating_models.gears import Gears, Sampling

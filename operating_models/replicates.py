@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Array, IntVector, Vector
 from mse.data.observations import Observations
-from mse.distributions import log_sd
+from mse.ground.arrays import Array, IntVector, Vector
+from mse.ground.distributions import log_sd
+from mse.ground.streams import standard_normals
 from mse.loop.advice import EFFORT, TAC, Estimate, summarise
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Basis
 from mse.population.age_structured import AgeStructuredPopulation
-from mse.streams import standard_normals
 from operating_models.changes import scaling
 from operating_models.observer import Observer
 from operating_models.true_outlook import TrueOutlook

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Vector
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Array, Cube, Vector
 from mse.population.baranov import Stock, Workspace, start_unfished, step, workspace
 from mse.population.base import Record
 

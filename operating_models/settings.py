@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator, model_validator
 
-from mse.arrays import IntVector, Matrix
 from mse.biology.curves import Curve
 from mse.biology.life_history import LifeHistory
 from mse.data.columns import Columns
-from mse.distributions import (
+from mse.ground.arrays import IntVector, Matrix
+from mse.ground.distributions import (
     POSITIVE,
     Uncertain,
     UncertainCorrelation,
@@ -17,9 +17,9 @@ from mse.distributions import (
     UncertainPositive,
     UncertainShare,
 )
+from mse.ground.schema import Spec, Table, by_kind
+from mse.ground.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 from mse.population.base import DEFAULT_MAX_F
-from mse.schema import Spec, Table, by_kind
-from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 from operating_models.changes import CHANGE_KINDS
 
 FileNames = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mse.arrays import Array, Vector
+from mse.ground.arrays import Array, Vector
 from mse.loop.advice import TAC, Fishing
 from mse.loop.forecast import StockOutlook
 from mse.population.base import Population

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
-from mse.cores import report
 from mse.data.observations import Observations
-from mse.errors import InputError
+from mse.ground.arrays import Array, Matrix, Vector
+from mse.ground.cores import report
+from mse.ground.errors import InputError
 from mse.loop.advice import Estimate, summarise
 from procedures.inference.convergence import FULL, SHORT, Plan, Watch
 from procedures.inference.mode import curvature_at, find_mode

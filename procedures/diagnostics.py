@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.stats import chi2, norm
 
-from mse.arrays import Cube, Matrix, Vector
-from mse.cores import each_fit, named, report
 from mse.data.observations import Observations
-from mse.errors import InputError, located
+from mse.ground.arrays import Cube, Matrix, Vector
+from mse.ground.cores import each_fit, named, report
+from mse.ground.errors import InputError, located
+from mse.ground.streams import stream
 from mse.loop.advice import INTERVAL
-from mse.streams import stream
 from procedures.assessing import Assessment, assess
 from procedures.models.base import AssessmentModel
 from procedures.models.settings import AssessmentSettings

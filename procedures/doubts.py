@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
-from mse.arrays import Array, Matrix, Vector
-from mse.distributions import BETA, LOGNORMAL, NORMAL
-from mse.numbers_in_text import number
+from mse.ground.arrays import Array, Matrix, Vector
+from mse.ground.distributions import BETA, LOGNORMAL, NORMAL
+from mse.ground.numbers_in_text import number
 from procedures.assessing import Assessment
 from procedures.outlooks import ModelOutlook
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit, softmax
 
-from mse.arrays import Array, Matrix, Vector
+from mse.ground.arrays import Array, Matrix, Vector
 from procedures.assessing import Assessment
 from procedures.inference.convergence import Plan, dispersed_starts
 from procedures.inference.mode import Curvature, curvature_at, normal_draws

@@ -2,9 +2,9 @@
 
 import math
 
+from mse.data.later_values import whole_index
 from mse.data.observations import Observations
-from mse.errors import UnusableDataError
-from mse.later_values import whole_index
+from mse.ground.errors import UnusableDataError
 
 
 def recent_catch(data: Observations, years: int) -> float:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array, Vector
-from mse.distributions import log_sd
+from mse.ground.arrays import Array, Vector
+from mse.ground.distributions import log_sd
+from mse.ground.schema import Spec
 from mse.loop.advice import FISHING_MORTALITY, Estimate, Fishing, Outlook, summarise
-from mse.schema import Spec
 
 
 class Perfect(Spec):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from mse.arrays import Array, Matrix, Vector
 from mse.data.observations import Observations
+from mse.ground.arrays import Array, Matrix, Vector
 from mse.loop.advice import FittedOutlook
 from mse.loop.forecast import StockOutlook
 from mse.population.base import Population

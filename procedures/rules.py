@@ -5,13 +5,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mse.data.later_values import whole_index
 from mse.data.observations import Observations
-from mse.errors import UnusableDataError
 from mse.fits.rebuilding import highest_meeting
-from mse.later_values import whole_index
+from mse.ground.errors import UnusableDataError
+from mse.ground.schema import Spec
 from mse.loop.advice import FISHING_MORTALITY, NO_DYNAMICS, TAC, Advice, Estimate, Fishing
 from mse.population.base import DEFAULT_MAX_F
-from mse.schema import Spec
 from procedures import indicators
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mse import components
+from mse.ground import components
+from mse.ground.schema import merge, validate
 from mse.loop.closed_loop import closed_loop
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
-from mse.schema import merge, validate
 from mse.studies.study import build_study
 
 BIOLOGY = {

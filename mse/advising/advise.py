@@ -15,16 +15,16 @@ from mse.advising.recommendation import AdviceSheet, Recommendation
 from mse.advising.replay import ORIGIN
 from mse.advising.rounding import rounded
 from mse.data.columns import Columns
+from mse.data.later_values import later_note, other_notes
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.data.summary import used
-from mse.errors import InputError
-from mse.later_values import later_note, other_notes
+from mse.ground.errors import InputError
+from mse.ground.numbers_in_text import number
 from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
 from mse.loop.procedure import Manager, Memory, Procedure, Step
 from mse.loop.stages import Situation
-from mse.numbers_in_text import number
 from mse.performance.results import open_results
 from mse.storage.folders import Folder
 from mse.storage.formats import check_version

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from mse.advising.conversion import Conversion
-from mse.arrays import Matrix
+from mse.data.later_values import whole_index
 from mse.data.observations import Observations
-from mse.errors import InputError, suggestion
-from mse.later_values import whole_index
-from mse.numbers_in_text import number
+from mse.ground.arrays import Matrix
+from mse.ground.errors import InputError, suggestion
+from mse.ground.numbers_in_text import number
 from mse.performance.results import Results
 from mse.performance.samples import pooled_sample
 

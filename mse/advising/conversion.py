@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from mse.advising.previous import KnownTacs, Previous
-from mse.arrays import Array
 from mse.data.observations import Observations
 from mse.data.units import factor, kind
-from mse.errors import InputError
+from mse.ground.arrays import Array
+from mse.ground.errors import InputError
 from mse.loop.advice import TAC, Estimate, Outlook
 from mse.loop.procedure import Procedure, ProcedureSettings, Step
 from mse.studies.study import Study

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from mse.data.observations import Observations
+from mse.ground.numbers_in_text import number
 from mse.loop.advice import TAC
 from mse.loop.calendar import Decision
-from mse.numbers_in_text import number
 
 
 class Previous(NamedTuple):

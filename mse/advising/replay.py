@@ -9,7 +9,7 @@ import tomli_w
 
 from mse.data.observations import Observations
 from mse.data.writer import data_tables
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.loop.calendar import Decision
 from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial

@@ -5,8 +5,8 @@ from pydantic import Field
 from mse.biology.curves import Curve
 from mse.biology.draws import JointPrior
 from mse.biology.life_history import LifeHistory
-from mse.distributions import distributions_in, realise
-from mse.schema import Spec, Table, validate
+from mse.ground.distributions import distributions_in, realise
+from mse.ground.schema import Spec, Table, validate
 
 
 class AssumedFleet(Spec):

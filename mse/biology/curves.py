@@ -10,11 +10,16 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 from scipy.special import expit
 
-from mse.arrays import Array, Matrix, Vector
 from mse.compiled.arithmetic import logistic
 from mse.compiled.kernels import kernel
-from mse.distributions import NOT_NEGATIVE, Uncertain, UncertainNotNegative, UncertainPositive
-from mse.schema import Spec, by_kind
+from mse.ground.arrays import Array, Matrix, Vector
+from mse.ground.distributions import (
+    NOT_NEGATIVE,
+    Uncertain,
+    UncertainNotNegative,
+    UncertainPositive,
+)
+from mse.ground.schema import Spec, by_kind
 
 
 class VonBertalanffy(Spec):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, Matrix
 from mse.biology.life_history import Constraint, LifeHistory
-from mse.distributions import Distribution, distributions_in, realise
-from mse.errors import InputError, suggestion
-from mse.streams import stream
+from mse.ground.arrays import Array, Matrix
+from mse.ground.distributions import Distribution, distributions_in, realise
+from mse.ground.errors import InputError, suggestion
+from mse.ground.streams import stream
 
 _CENTRAL_DRAWS = 20_000
 _LEAST_ACCEPTANCE = 0.002

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
 from mse.compiled.kernels import inner
+from mse.ground.arrays import Array, Matrix, Vector
 
 HIGHEST_F_MSY = 5.0
 _LOWEST_F_MSY = 1e-5

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from mse.arrays import Array, Matrix
 from mse.biology.curves import (
     AtAge,
     ByLength,
@@ -16,7 +15,8 @@ from mse.biology.curves import (
     listed_at_age,
     values_at_age,
 )
-from mse.distributions import (
+from mse.ground.arrays import Array, Matrix
+from mse.ground.distributions import (
     POSITIVE,
     Distribution,
     Range,
@@ -25,8 +25,8 @@ from mse.distributions import (
     UncertainPositive,
     UncertainShare,
 )
-from mse.schema import Spec, by_kind
-from mse.size_limits import MAX_AGE
+from mse.ground.schema import Spec, by_kind
+from mse.ground.size_limits import MAX_AGE
 
 STEEPNESS = Range(0.2, 1.0, high_included=True)
 

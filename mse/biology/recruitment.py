@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Matrix
 from mse.compiled.kernels import inlined
+from mse.ground.arrays import Matrix
 
 
 def inverse_alpha(steepness: Any, ricker: bool) -> Any:

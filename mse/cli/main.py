@@ -9,8 +9,8 @@ import typer
 
 from mse.cli import advice, assessments, files, projections, studies
 from mse.cli.terminals import spell_what_cannot_be_encoded
-from mse.errors import InputError
-from mse.start_up import collect_garbage_seldom
+from mse.ground.errors import InputError
+from mse.ground.start_up import collect_garbage_seldom
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Try: mse run striped-marlin",

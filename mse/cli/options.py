@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from mse.cli import printing
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 _reserved: list[Path] = []
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 
 
 def table(title: str, frame: Any) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from mse.arrays import Vector
 from mse.compiled.kernels import inlined, reduction
+from mse.ground.arrays import Vector
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 0.6931471803691238

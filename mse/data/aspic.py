@@ -7,7 +7,7 @@ from pathlib import Path
 from mse.data.records import Records
 from mse.data.sheets import Row, Sheet
 from mse.data.text import read_text
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 _SERIES_COUNT, _YEAR_COUNT = 11, 21
 _COLUMNS = {"CC": 3, "CE": 3, **dict.fromkeys(("B0", "B1", "B2", "I0", "I1", "I2"), 2)}

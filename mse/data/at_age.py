@@ -6,7 +6,7 @@ from typing import Any
 
 from mse.data.headings import heading, named_columns
 from mse.data.sheets import read_sheets, words
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 _COLUMNS = {
     "age": {"age", "ages"},

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 
 Setting = dict[str, str]
 _KEYS = {

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.data.headings import heading, other_quantity
 from mse.data.sheets import Row, Sheet, is_year_heading, read_sheets, words
-from mse.errors import InputError
+from mse.ground.arrays import IntVector, Vector
+from mse.ground.errors import InputError
 
 
 class MeanSizes(NamedTuple):

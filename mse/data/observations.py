@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
-from mse.errors import UnusableDataError, suggestion
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.errors import UnusableDataError, suggestion
 
 
 @dataclass(slots=True)

@@ -4,9 +4,9 @@ from itertools import permutations
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.data import vocabulary as known
 from mse.data.series import Series, fixed_ratio, ignoring, matrix
+from mse.ground.arrays import IntVector, Vector
 
 
 def plausible(

@@ -14,7 +14,7 @@ from mse.data.sheets import Row, Sheet, is_year_heading, read_sheets
 from mse.data.tables import read_table
 from mse.data.text import read_text
 from mse.data.years import likely_year_heading, looks_like_year
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 DataSource = Observations | str | Path | Iterable[str | Path]
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".inp")

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix
 from mse.data.columns import Choices, mend
+from mse.data.later_values import overrun_note
 from mse.data.observations import AgeComposition, Observations
 from mse.data.plausibility import plausible
 from mse.data.scales import common_unit, convert_tacs, log_errors, refuse_unstated_units
 from mse.data.series import Entry, Origin, Series, ignoring, matrix, spans
 from mse.data.totals import refuse_species, total_tacs, without_totals
 from mse.data.units import factor, kind
-from mse.errors import InputError
-from mse.later_values import overrun_note
-from mse.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
+from mse.ground.arrays import IntVector, Matrix
+from mse.ground.errors import InputError
+from mse.ground.size_limits import MAX_AGE, MAX_FLEETS, MAX_INDICES, MAX_YEARS
 
 __all__ = ["Records", "spans"]
 _PLAIN_NAMES = {"catch", "cpue", "index", "fishery", "survey", "total"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.data.series import Entry, Series, ignoring, matrix
 from mse.data.units import factor, kind
-from mse.distributions import log_sd
+from mse.ground.arrays import IntVector, Vector
+from mse.ground.distributions import log_sd
 
 _LARGEST_ERROR = 2.0
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.data import vocabulary as known
 from mse.data.columns import Setting, mend
 from mse.data.headings import meaning
 from mse.data.units import is_unit
-from mse.errors import InputError
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.errors import InputError
 
 
 class Entry(NamedTuple):

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 from mse.data.numerals import MISSING, decimal_mark, unmarked, value_of
 from mse.data.text import decode, read_bytes
-from mse.errors import InputError
-from mse.size_limits import MAX_CELLS, MAX_FILE_BYTES
+from mse.ground.errors import InputError
+from mse.ground.size_limits import MAX_CELLS, MAX_FILE_BYTES
 
 _YEAR_WORDS = {
     "year",

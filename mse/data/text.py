@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError
-from mse.size_limits import MAX_FILE_BYTES
+from mse.ground.errors import InputError
+from mse.ground.size_limits import MAX_FILE_BYTES
 
 # UTF-32's mark starts with UTF-16's, so it is tried first.
 _MARKS = {

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.data import vocabulary as known
 from mse.data.series import Series, fixed_ratio, ignoring, matrix
+from mse.ground.arrays import IntVector, Vector
 
 _BINOMIAL = re.compile(
     r"([A-Z][a-z]+(?:us|a|um|is|es|ys|on|ops|er|x)) (?:[a-z]+(?:us|a|um|is|i|as|ens)|spp?\.?)\d*"

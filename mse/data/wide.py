@@ -11,7 +11,7 @@ from mse.data.roles import Column, owner, settle_roles
 from mse.data.series import Origin
 from mse.data.sheets import Row, Sheet, is_year_heading, words
 from mse.data.years import year_of
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 
 def read_wide(

@@ -6,7 +6,7 @@ from collections import Counter
 from mse.data.columns import Choices, mend, same_text
 from mse.data.numerals import MISSING, is_number, unmarked
 from mse.data.sheets import Row, Sheet, is_year_heading, words
-from mse.errors import suggestion
+from mse.ground.errors import suggestion
 
 _SPLIT = re.compile(r"(\d{4}) ?[/\-–_] ?(\d\d|\d{4})")
 _STOCKS = {"stock", "stocks", "species", "stockid", "espece", "especie", "scenario"}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.data import units
-from mse.errors import InputError
 from mse.fits.fit import Fit
+from mse.ground.errors import InputError
 from mse.storage.fit_store import open_fit
 
 FitSource = Fit | str | Path

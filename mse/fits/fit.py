@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse import components
-from mse.arrays import Matrix
 from mse.data.observations import Observations
 from mse.data.summary import used
-from mse.schema import Table, validate
+from mse.ground import components
+from mse.ground.arrays import Matrix
+from mse.ground.schema import Table, validate
 
 STATISTICS = ("value", "lower", "upper")
 

@@ -5,17 +5,17 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from mse import components
-from mse.cores import using_cores
 from mse.data.columns import Columns
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
 from mse.data.text import read_toml
-from mse.errors import InputError, located, suggestion
 from mse.fits.fit import Fit
+from mse.ground import components
+from mse.ground.cores import using_cores
+from mse.ground.errors import InputError, located, suggestion
+from mse.ground.schema import Table, merge, plain, validate
 from mse.running.cluster import check_choice, default_workers
 from mse.running.progress import stage_bars
-from mse.schema import Table, merge, plain, validate
 from mse.storage.fit_store import STORE, write_fit
 from mse.storage.folders import Folder
 from mse.studies.columns import checked_columns, laid_over

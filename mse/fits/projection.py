@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.errors import InputError
 from mse.fits.ensemble import Ensemble
 from mse.fits.fit import STATISTICS, Fit
 from mse.fits.projector import Option, Projector, Request, Status
+from mse.ground.errors import InputError
+from mse.ground.schema import validate
+from mse.ground.size_limits import MAX_PROCEDURES, MAX_YEARS
 from mse.loop.advice import INTERVAL
 from mse.performance.metrics import MEASURES
 from mse.performance.strategy import laid_out, strategy_matrices
 from mse.population.base import DEFAULT_MAX_F
-from mse.schema import validate
-from mse.size_limits import MAX_PROCEDURES, MAX_YEARS
 from mse.storage.folders import Folder
 from mse.storage.tables import csv_text
 

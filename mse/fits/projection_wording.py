@@ -5,7 +5,7 @@ import xarray as xr
 
 from mse.data.summary import used
 from mse.fits.projection import Projection
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 
 
 def data_used(projection: Projection) -> list[str]:

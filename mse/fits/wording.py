@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mse.fits.fit import Fit
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 
 
 def status(fit: Fit) -> str:

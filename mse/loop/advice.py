@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.data.observations import Observations
+from mse.ground.arrays import Array
 
 TAC, FISHING_MORTALITY, EFFORT = range(3)
 ADVICE_KINDS = ("tac", "f", "effort")

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from mse.schema import Spec
-from mse.size_limits import MAX_YEARS
+from mse.ground.schema import Spec
+from mse.ground.size_limits import MAX_YEARS
 
 
 class Schedule(Spec):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, IntVector
+from mse.ground.arrays import Array, IntVector
+from mse.ground.streams import stream
 from mse.loop.advice import INTERVAL, Estimate, FittedOutlook
 from mse.loop.calendar import Calendar
 from mse.loop.procedure import FitStatus, Manager, Memory, Procedure
 from mse.loop.stages import Assumptions, Situation
 from mse.loop.truth import Replicates
-from mse.streams import stream
 
 QUANTITIES = ("msy", "depletion", "b_over_bmsy", "f_over_fmsy")
 

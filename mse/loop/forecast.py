@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.arrays import Array
 from mse.biology.production import PELLA_TOMLINSON, depletion_at_msy, surplus_production
+from mse.ground.arrays import Array
 from mse.loop.advice import EFFORT, ESTIMATED, TAC, Estimate, Fishing, Outlook, summarise
 from mse.population.base import DEFAULT_MAX_F, Population
 

@@ -10,8 +10,8 @@ from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from importlib.util import decode_source
 from pathlib import Path
 
-from mse import components
 from mse.data.text import read_text
+from mse.ground import components
 
 _ANY_MODULE = "*"
 

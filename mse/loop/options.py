@@ -3,7 +3,7 @@
 import datetime
 from typing import Any
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 # JSON has no dates, and a rule must get the same value from a run's folder as from its study.
 _DATES: dict[str, Any] = {

@@ -9,13 +9,13 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from mse.data.observations import Observations
-from mse.errors import InputError, UnusableDataError, located, suggestion
+from mse.ground.errors import InputError, UnusableDataError, located, suggestion
+from mse.ground.schema import Spec, Table, validate
 from mse.loop.advice import EFFORT, NO_DYNAMICS, TAC, Estimate, Fishing, kind_and_value
 from mse.loop.forecast import project, with_catches_from
 from mse.loop.stages import Assumptions, Situation, Stage
 from mse.loop.truth import Basis, Layout
 from mse.loop.user_code import FAILURES, describe
-from mse.schema import Spec, Table, validate
 from mse.studies.stocks import Files
 
 _NO_FORECAST = f'no forecast was made, as {NO_DYNAMICS}; give them, or set forecast = "none"'

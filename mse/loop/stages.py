@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from pydantic import PydanticUserError, create_model
 
-from mse import components
-from mse.arrays import Vector
 from mse.biology.assumed import Biology, assumed_biology
 from mse.data.observations import Observations
-from mse.errors import InputError, located
+from mse.ground import components
+from mse.ground.arrays import Vector
+from mse.ground.errors import InputError, located
+from mse.ground.schema import Spec, Table, validate
+from mse.ground.streams import stream
 from mse.loop.advice import Estimate
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.options import restored, stored
 from mse.loop.user_code import UserFunction
-from mse.schema import Spec, Table, validate
-from mse.streams import stream
 from mse.studies.stocks import Files
 
 SUPPLIED = ("data", "estimate", "state", "last_tac", "year", "rng", "noise", "biology")

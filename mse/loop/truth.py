@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
-from mse.arrays import Array, IntVector, Vector
 from mse.data.observations import Observations
+from mse.ground.arrays import Array, IntVector, Vector
+from mse.ground.schema import Table
 from mse.loop.advice import Estimate
 from mse.loop.calendar import Calendar
-from mse.schema import Table
 
 Basis = Literal["spawning", "exploitable"]
 """The true biomass that an estimator's is compared with."""

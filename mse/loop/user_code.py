@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.local_modules import LocalModules
 from mse.loop.local_sources import Sources

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Array, Vector
+from mse.ground.arrays import Array, Vector
 from mse.performance.metrics import MEASURES, METRICS, VARIABLES, Block
 from mse.performance.pooling import Mean, Pool, PooledByProcedure, PooledMean
 from mse.performance.settings import PerformanceSettings

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arrays import Matrix, Vector
+from mse.ground.arrays import Matrix, Vector
 
 _MODELS_EXAMINED = 24
 _REPLICATES_EXAMINED = 20

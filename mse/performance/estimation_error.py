@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 from mse.loop.estimation import QUANTITIES
 from mse.loop.procedure import FitStatus
 from mse.performance.samples import MOST_REPLICATES

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 
 Block = Mapping[str, Array]
 """Variables whose last axis is the year."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array, Matrix
-from mse.schema import Table, dotted
+from mse.ground.arrays import Array, Matrix
+from mse.ground.schema import Table, dotted
 
 _NO_FACTORS = ("weight", "role", "luck", "stock")
 _LEAST_FREEDOM = 8

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.errors import InputError, located
+from mse.ground.errors import InputError, located
+from mse.ground.schema import Table
 from mse.loop.calendar import Calendar, Schedule
 from mse.performance import conditioning
 from mse.performance.averages import Averages, settled
@@ -20,7 +21,6 @@ from mse.performance.pooling import Pool
 from mse.performance.samples import Sample, pooled_sample
 from mse.performance.settings import PerformanceSettings
 from mse.performance.strategy import laid_out, strategy_matrices
-from mse.schema import Table
 from mse.storage.checked_store import CheckedStore
 from mse.storage.damage import check_whole, stored_messages
 from mse.storage.folders import Folder

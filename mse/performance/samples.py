@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Array, Vector
+from mse.ground.arrays import Array, Vector
 
 MOST_REPLICATES = 10_000
 """Percentiles need all their values at once. This many pin a median to about 1% of the spread."""

@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.errors import InputError, suggestion
+from mse.ground.arrays import Array
+from mse.ground.errors import InputError, suggestion
+from mse.ground.schema import Spec
 from mse.loop.calendar import Calendar
 from mse.performance.metrics import METRICS, Block
-from mse.schema import Spec
 
 WHOLE_PROJECTION = "all"
 HEADLINE = ("p_green", "limit_risk_mean_annual", "mean_catch", "catch_variability")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.advising.recommendation import AdviceSheet
-from mse.later_values import whole_index
+from mse.data.later_values import whole_index
 from mse.plots import style
 from mse.plots.style import BLUE, RED, plain, styled, with_unit
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.errors import InputError
 from mse.fits.fit import Fit
+from mse.ground.errors import InputError
 from mse.plots import style
 from mse.plots.style import BLUE, GREY, LABELS, ORANGE, chosen, plain, styled, with_unit
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.life_history_priors import Priors
 from mse.loop.advice import INTERVAL
 from mse.plots import style

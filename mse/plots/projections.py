@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.arrays import Matrix
+from mse.ground.arrays import Matrix
 from mse.plots import style
 from mse.plots.fits import _label
 from mse.plots.style import GREY, chosen, plain, styled

@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 
 BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK, GREY = (
     "#0072B2",

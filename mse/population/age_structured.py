@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.biology.equilibrium import HIGHEST_F_MSY, maximise_yield
 from mse.biology.life_history import Schedules
 from mse.biology.recruitment import inverse_alpha
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.population import baranov
 from mse.population.base import Population, ReferencePoints
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.biology.equilibrium import survivorship
 from mse.biology.recruitment import equilibrium_depletion, relative_recruitment
 from mse.compiled.arithmetic import add_scaled, dot, fill, vector_exp
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.population.base import Record
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
+from mse.ground.arrays import Array, Cube, Matrix, Vector
 
 Noise = Callable[[str], Matrix]
 """Standard normals for a named process, by replicate and future year."""

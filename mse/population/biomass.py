@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.production import highest_f, production_msy, production_year, surplus_production
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Array, Cube, Matrix, Vector
 from mse.population.base import Population, Record, ReferencePoints
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 
 _MOST_ROWS = 300
 _HEADINGS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse import plots
-from mse.numbers_in_text import number
+from mse.ground.numbers_in_text import number
 from mse.performance.metrics import MEASURES, METRICS
 from mse.performance.results import Results
 from mse.performance.settings import HEADLINE, WHOLE_PROJECTION

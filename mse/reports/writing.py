@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mse.advising.recommendation import AdviceSheet
-from mse.errors import InputError
 from mse.fits.fit import Fit
 from mse.fits.projection import Projection
+from mse.ground.errors import InputError
 from mse.performance.results import Results
 from mse.reports.blocks import Pictures, Report
 from mse.storage.folders import Folder

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import IntVector
-from mse.errors import located
+from mse.ground.arrays import IntVector
+from mse.ground.errors import located
 from mse.loop.calendar import Calendar
 from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial, simulation_test

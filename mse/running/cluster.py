@@ -13,8 +13,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mse.errors import InputError
-from mse.start_up import collect_garbage_seldom
+from mse.ground.errors import InputError
+from mse.ground.start_up import collect_garbage_seldom
 from mse.storage.folders import Folder
 from mse.storage.stamp import code_stamp
 

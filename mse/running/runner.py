@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.performance.results import SUMMARY_FILES, Results, write_tables
 from mse.running.blocks import Block, Job, prepare_once, run_block
 from mse.running.cluster import check_choice, default_workers, start_workers

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from mse.arrays import Array
-from mse.errors import InputError, located, suggestion
+from mse.ground.arrays import Array
+from mse.ground.errors import InputError, located, suggestion
+from mse.ground.schema import Table, merge, nested, validate
 from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial
 from mse.loop.procedure import Procedure
@@ -24,7 +25,6 @@ from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers, check_choice, start_workers
 from mse.running.runner import block_size
 from mse.running.warming import warm_up
-from mse.schema import Table, merge, nested, validate
 from mse.storage.disks import write_new, write_whole
 from mse.storage.formats import FORMAT_VERSION
 from mse.studies.members import reference_weights

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 from mse.loop.truth import Layout
 from mse.storage.receipts import Part, Receipt, commonest, packed, unpacked
 from mse.storage.run_store import RunStore

@@ -6,7 +6,7 @@ from typing import Any
 
 from zarr.storage import WrapperStore
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.storage.manifest import origins
 from mse.storage.trees import Checks, Tree, check_of
 

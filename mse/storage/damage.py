@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.storage.receipts import Part, Receipt, parts_of, text_in, unpacked
 from mse.storage.trees import ROOT, Checks, Tree
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from mse.errors import InputError
 from mse.fits.fit import Fit
+from mse.ground.errors import InputError
 from mse.performance.results import Results
 from mse.storage.disks import patiently
 from mse.storage.fit_store import fit_tree

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 Groups = Mapping[str, xr.Dataset]
 _NEVER_BLANK = re.compile(

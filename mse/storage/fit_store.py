@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from mse.data.observations import AgeComposition, Observations
-from mse.errors import InputError
 from mse.fits.fit import Fit
+from mse.ground.errors import InputError
 from mse.storage.fit_damage import check_whole, damaged, value_digests
 from mse.storage.folders import Folder
 from mse.storage.formats import (

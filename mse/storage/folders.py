@@ -9,7 +9,7 @@ from typing import Any
 
 import fsspec
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from mse.storage import disks
 from mse.storage.formats import FORMAT_VERSION, check_version
 from mse.storage.leases import LOCK, Lease, check_not_leased

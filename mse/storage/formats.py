@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 FORMAT_VERSION = 1
 """Of fits and small files."""

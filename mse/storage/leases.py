@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 
 if TYPE_CHECKING:
     from mse.storage.folders import Folder

@@ -5,9 +5,9 @@ import json
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
+from mse.ground.schema import Table
 from mse.loop.procedure import Procedure
-from mse.schema import Table
 from mse.storage.formats import RUN_FORMAT_VERSION, package_versions
 from mse.storage.stamp import code_stamp
 from mse.studies.expansion import extended, options

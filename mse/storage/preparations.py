@@ -9,7 +9,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 from mse.loop.truth import Preparation
 from mse.storage.folders import Folder
 from mse.storage.manifest import digest_of

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 from mse.storage.trees import Tree
 from mse.storage.variables import GROUPS
 

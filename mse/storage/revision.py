@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 from mse.storage import manifest
 from mse.storage.block_writer import Stored
 from mse.storage.folders import Folder

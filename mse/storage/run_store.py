@@ -9,9 +9,9 @@ import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
+from mse.ground.size_limits import MAX_OUTPUT_BYTES
 from mse.loop.estimation import QUANTITIES
-from mse.size_limits import MAX_OUTPUT_BYTES
 from mse.storage.folders import Folder
 from mse.storage.formats import quiet_zarr
 from mse.storage.trees import Tree

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mse.biology.assumed import assumed_biology
-from mse.errors import InputError, located, suggestion
+from mse.ground.errors import InputError, located, suggestion
+from mse.ground.schema import Table, dotted, merge
 from mse.loop.calendar import Calendar
 from mse.loop.procedure import Procedure, index_note
 from mse.loop.stages import Assumptions
-from mse.schema import Table, dotted, merge
 from mse.studies.members import Members, reference_weights
 
 _GEARS = ("fleets", "indices")

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from mse import components
 from mse.data.columns import Columns
 from mse.data.mean_sizes import holds_mean_sizes, holds_only_mean_sizes, read_mean_sizes
 from mse.data.reader import read_data
 from mse.data.records import spans
 from mse.data.summary import describe, used
-from mse.errors import InputError
+from mse.ground import components
+from mse.ground.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 from mse.data.columns import Columns, same_text
 from mse.data.observations import Observations
 from mse.data.reader import read_files
-from mse.schema import Spec, validate
+from mse.ground.schema import Spec, validate
 from mse.studies.stocks import Files
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from mse.errors import InputError, located, suggestion
-from mse.schema import Spec, Table, merge, nested, validate
-from mse.size_limits import MAX_OPERATING_MODELS
+from mse.ground.errors import InputError, located, suggestion
+from mse.ground.schema import Spec, Table, merge, nested, validate
+from mse.ground.size_limits import MAX_OPERATING_MODELS
 
 _OPTION_KEYS = ("catch", "multiple", "f", "f_over_fmsy", "effort")
 

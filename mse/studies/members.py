@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from mse import components
-from mse.errors import InputError, located
+from mse.ground import components
+from mse.ground.errors import InputError, located
+from mse.ground.schema import Spec, Table, validate
+from mse.ground.size_limits import MAX_OPERATING_MODELS
 from mse.loop.truth import OperatingModel
-from mse.schema import Spec, Table, validate
-from mse.size_limits import MAX_OPERATING_MODELS
 from mse.studies.expansion import Cell, Factor, check_new, extended, factors_of, grid_cells, sets
 from mse.studies.stocks import Files, with_table_at_age
 

@@ -8,11 +8,11 @@ from string import Template
 import pandas as pd
 import tomli_w
 
-from mse import components
 from mse.data.columns import Columns
 from mse.data.reader import read_data
 from mse.data.text import read_text, read_toml
-from mse.errors import InputError
+from mse.ground import components
+from mse.ground.errors import InputError
 from mse.storage.folders import Folder
 
 _PLACEHOLDER = """\

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mse import components
 from mse.biology.life_history import LifeHistory
 from mse.data.at_age import read_at_age
 from mse.data.columns import Columns
 from mse.data.reader import DATA_SUFFIXES
 from mse.data.text import read_toml
-from mse.errors import InputError
-from mse.schema import Table, merge
+from mse.ground import components
+from mse.ground.errors import InputError
+from mse.ground.schema import Table, merge
 
 # A preset's advice to other commands, which is no part of the stock.
 COMMAND_SECTIONS = ("assessments", "priors")

@@ -8,21 +8,21 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from mse import components
 from mse.data.columns import Columns
+from mse.data.later_values import later_note, other_notes
 from mse.data.summary import used
 from mse.data.text import read_toml
 from mse.data.units import factor
-from mse.errors import InputError, located, suggestion
-from mse.later_values import later_note, other_notes
+from mse.ground import components
+from mse.ground.errors import InputError, located, suggestion
+from mse.ground.schema import Spec, Table, validate
+from mse.ground.size_limits import MAX_PROCEDURES, MAX_REPLICATES
+from mse.ground.streams import seed_with_luck
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Procedure
 from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
 from mse.performance.settings import PerformanceSettings
-from mse.schema import Spec, Table, validate
-from mse.size_limits import MAX_PROCEDURES, MAX_REPLICATES
-from mse.streams import seed_with_luck
 from mse.studies.assumptions import Settlement
 from mse.studies.expansion import check_new, extended, options
 from mse.studies.members import Members, Membership

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.draws import JointPrior
 from mse.biology.life_history import LifeHistory
 from mse.data.mean_sizes import MeanSizes
-from mse.errors import InputError
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.errors import InputError
 from operating_models.priors import gedamke_hoenig
 from operating_models.priors.gedamke_hoenig import Series, saturating_terms, weight_terms
 from operating_models.priors.sampling import blocks, draw_number

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Vector
-from mse.errors import InputError
+from mse.ground.arrays import Array, Vector
+from mse.ground.errors import InputError
 from operating_models.priors.settings import Filters
 
 LEAST_KEPT = 20

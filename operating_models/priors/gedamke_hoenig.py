@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import binom
 
-from mse.arrays import Array, IntVector, Matrix, Vector
 from mse.compiled.kernels import kernel
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
 from operating_models.priors.least_squares import minimise_squares
 
 _MOST_TERMS = 200

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.biology.draws import JointPrior
 from mse.biology.production import expm1_ratio, expm1_ratio_slope
 from mse.biology.recruitment import inverse_alpha
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Matrix, Vector
 from operating_models.priors.sampling import blocks
 from operating_models.priors.spawning import mortality_and_fecundity, survivorship
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mse.arrays import Array, IntVector, Matrix, Vector
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
 
 _DIFFERENCE = 1e-7
 _ITERATIONS = 500

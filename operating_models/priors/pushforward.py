@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Array, IntVector, Matrix, Vector
 from mse.biology.production import depletion_at_msy, fletcher_production
 from mse.compiled.kernels import kernel
 from mse.data.observations import Observations
-from mse.distributions import Distribution
-from mse.errors import InputError
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
+from mse.ground.distributions import Distribution
+from mse.ground.errors import InputError
 from operating_models.priors.sampling import draw_number
 from operating_models.priors.settings import PriorSettings
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.draws import JointPrior
-from mse.distributions import Distribution
-from mse.streams import stream
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.distributions import Distribution
+from mse.ground.streams import stream
 from operating_models.priors.tally import Tally
 
 _PROPOSALS = 20_000

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.biology.curves import ByLength
 from mse.compiled.arithmetic import logistic
 from mse.compiled.kernels import inner, kernel
-from mse.errors import InputError
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.errors import InputError
 
 _MOST_BINS = 20_000
 _NARROW = 3.0  # bins to a standard deviation, below which each bin is integrated exactly

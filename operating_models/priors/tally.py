@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array
+from mse.ground.arrays import Array
 
 
 class Tally:

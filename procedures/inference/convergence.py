@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Matrix
+from mse.ground.arrays import Array, Matrix
 from procedures.inference.mixing import r_hat_and_ess
 from procedures.inference.mode import curvature_at, find_summit
 from procedures.inference.problem import Problem, Solution

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import copy_into, dot
 from mse.compiled.kernels import kernel
-from mse.cores import each_chain, report
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.cores import each_chain, report
 from procedures.inference.convergence import (
     Plan,
     Watch,

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.arithmetic import dot
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import IntVector, Matrix, Vector
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
+from mse.ground.arrays import Array, Matrix, Vector
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.quasi_newton import climb, curvature
 from procedures.inference.target import SAMPLING, bounds, log_densities

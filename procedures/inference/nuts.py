@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Matrix
-from mse.cores import each_chain, report
+from mse.ground.arrays import Matrix
+from mse.ground.cores import each_chain, report
 from procedures.inference.convergence import (
     Plan,
     Watch,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, IntVector, Matrix, Vector
 from mse.compiled.borrowing import Loan, density_address
-from mse.distributions import Law
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
+from mse.ground.distributions import Law
 from procedures.inference.target import FREE, SAMPLING, Target, natural_values
 
 _GUESSED_SD = 0.3

@@ -6,9 +6,9 @@ sliver of K neither collapses nor recovers, and the density's ridge may be a bil
 
 import math
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import copy_into
 from mse.compiled.kernels import inner
+from mse.ground.arrays import Matrix, Vector
 from procedures.inference.target import Target, log_density
 
 

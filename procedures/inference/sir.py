@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit, logsumexp, softmax
 
-from mse.arrays import Matrix, Vector
-from mse.cores import report
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.cores import report
 from procedures.inference.convergence import Plan, impossible, laplace, piled_on_bounds
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.target import log_densities

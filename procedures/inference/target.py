@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
 from mse.compiled.arithmetic import logistic
 from mse.compiled.borrowing import call_density
 from mse.compiled.kernels import inlined, inner, kernel
-from mse.distributions import BETA, LOG_UNIFORM, LOGNORMAL, NORMAL
+from mse.ground.arrays import Array, Matrix, Vector
+from mse.ground.distributions import BETA, LOG_UNIFORM, LOGNORMAL, NORMAL
 
 LIKELIHOOD, POSTERIOR_MODE, SAMPLING = range(3)
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill
 from mse.compiled.kernels import inlined, inner, kernel, view
+from mse.ground.arrays import Array, Matrix, Vector
 from procedures.inference.target import Target
 from procedures.inference.whitening import Metric, white_density
 

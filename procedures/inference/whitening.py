@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot
 from mse.compiled.kernels import inner
+from mse.ground.arrays import Matrix, Vector
 from procedures.inference.target import Target, log_density
 
 

@@ -6,18 +6,18 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mse.arrays import Cube, IntVector, Matrix, Vector
 from mse.biology.assumed import Biology, assumed_biology
 from mse.biology.curves import Dome, Logistic
 from mse.biology.equilibrium import survivorship
 from mse.biology.life_history import STEEPNESS, Schedules
 from mse.compiled.kernels import inner, kernel
 from mse.data.observations import Observations
-from mse.distributions import NORMAL, Law, Range, lognormal
-from mse.errors import InputError
+from mse.ground.arrays import Cube, IntVector, Matrix, Vector
+from mse.ground.distributions import NORMAL, Law, Range, lognormal
+from mse.ground.errors import InputError
+from mse.ground.schema import Table, merge
 from mse.loop.truth import Basis
 from mse.population.age_structured import Surveys
-from mse.schema import Table, merge
 from procedures.models.base import AssessmentModel
 from procedures.models.selectivity import ASSUMED, DOME, LOGISTIC, Curves, fill_curves
 from procedures.models.settings import AssessmentSettings

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.data.observations import Observations
-from mse.distributions import BETA, Distribution, Law
-from mse.errors import InputError, UnusableDataError, suggestion
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
+from mse.ground.distributions import BETA, Distribution, Law
+from mse.ground.errors import InputError, UnusableDataError, suggestion
 from mse.population.base import Noise, Population
 from procedures.inference.problem import Deviations, Parameter, Problem
 from procedures.models.series import ESTIMATE, Series, fitted_levels, mean_stated_sd

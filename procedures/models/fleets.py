@@ -7,8 +7,8 @@ of coordinates, with Jacobian 1, which keeps the catches fitted while the scale 
 import math
 from typing import NamedTuple
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.kernels import inlined, inner
+from mse.ground.arrays import IntVector, Matrix, Vector
 from procedures.models.series import Series, fit_index, fit_series
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import IntVector
+from mse.ground.arrays import IntVector
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.riccati import OBSERVED, SKIPPED, Recursion
 from procedures.models.rows import padded

@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import PlainValidator
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.recruitment import mean_one
 from mse.compiled.kernels import inner
 from mse.data.observations import Observations
-from mse.distributions import Distribution, Law, lognormal
+from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.distributions import Distribution, Law, lognormal
 from mse.loop.truth import Basis
 from mse.population.base import Noise, Population
 from procedures.inference.target import LIKELIHOOD, log_prior, stated_on_log_scale

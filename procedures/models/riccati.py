@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntMatrix, IntVector, Matrix, Vector
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import IntMatrix, IntVector, Matrix, Vector
 from procedures.models.fleets import log_sd_of
 from procedures.models.rows import LANES, add_to_row, row_at, row_product, set_row
 

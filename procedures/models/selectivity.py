@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.arithmetic import copy_into, logistic
 from mse.compiled.kernels import inner
+from mse.ground.arrays import IntVector, Matrix, Vector
 
 ASSUMED, LOGISTIC, DOME, COEFFICIENTS = range(4)
 

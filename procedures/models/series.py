@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import IntVector, Matrix, Vector
 
 ESTIMATE = math.nan
 """As a level or a standard deviation: use its conditional maximum likelihood estimate."""

@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationError, 
 
 from mse.data.observations import Observations
 from mse.data.text import read_toml
-from mse.distributions import POSITIVE, Range
-from mse.errors import UnusableDataError, located, suggestion
+from mse.ground.distributions import POSITIVE, Range
+from mse.ground.errors import UnusableDataError, located, suggestion
+from mse.ground.schema import Spec, Table, merge
 from mse.loop.advice import Estimate
 from mse.loop.truth import Basis
-from mse.schema import Spec, Table, merge
 from mse.storage.formats import check_version
 from mse.studies.stocks import Files, with_table_at_age
 from procedures.inference.convergence import Plan

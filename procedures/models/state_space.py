@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from mse.arrays import Cube, Matrix
 from mse.data.observations import recent_shares
-from mse.distributions import NOT_NEGATIVE, log_sd, log_uniform
-from mse.errors import InputError, suggestion
+from mse.ground.arrays import Cube, Matrix
+from mse.ground.distributions import NOT_NEGATIVE, log_sd, log_uniform
+from mse.ground.errors import InputError, suggestion
+from mse.ground.schema import Spec
 from mse.population.base import Noise
-from mse.schema import Spec
 from procedures.models.base import AssessmentModel
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.series import Series, process_series, series_of

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mse.arrays import Cube, Matrix, Vector
 from mse.biology.recruitment import recruitment_slopes
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import Cube, Matrix, Vector
 from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT
 from procedures.models.aspm.laplace import integrate_deviations
 from procedures.models.aspm.layout import MORTALITY_ERROR, RECRUITMENT_ERROR

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import Array, Cube, Matrix, Vector
 from procedures.models.age_structured import STEEPNESS_AT
 from procedures.models.aspm.months import MONTHS
 from procedures.models.aspm.state import CV, Adjoint, Data, Dynamics, State

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, IntMatrix, IntVector, Vector
+from mse.ground.arrays import Cube, IntMatrix, IntVector, Vector
 from procedures.models.aspm.months import MONTHS, Seasons
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.linearised import NOT_INTEGRATED, Linearised

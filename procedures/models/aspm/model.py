@@ -5,13 +5,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Cube, Matrix, Vector
 from mse.biology.recruitment import ar1, mean_one
 from mse.data.observations import Observations, recent_shares
-from mse.distributions import NOT_NEGATIVE, uniform
-from mse.errors import InputError, suggestion
+from mse.ground.arrays import Cube, Matrix, Vector
+from mse.ground.distributions import NOT_NEGATIVE, uniform
+from mse.ground.errors import InputError, suggestion
+from mse.ground.size_limits import MAX_AGE
 from mse.population.base import Noise, Population
-from mse.size_limits import MAX_AGE
 from procedures.inference.target import SAMPLING
 from procedures.models.age_structured import (
     R0,

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from mse.arrays import IntMatrix, IntVector, Matrix, Vector
 from mse.compiled.arithmetic import add_scaled, fill
 from mse.compiled.kernels import inlined, inner
+from mse.ground.arrays import IntMatrix, IntVector, Matrix, Vector
 
 MONTHS = 12
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.equilibrium import survivorship
 from mse.compiled.arithmetic import copy_into, dot, fill, vector_exp
 from mse.compiled.kernels import inlined, inner, kernel, view
+from mse.ground.arrays import Array, Cube, Matrix, Vector
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.baranov import Stock, column_of, equilibrium_recruits, fishing_at_age, recruit
 from mse.population.base import DEFAULT_MAX_F, Record, longer

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from mse.arrays import Matrix, Vector
 from mse.biology.equilibrium import survivorship
 from mse.compiled.arithmetic import dot, fill
 from mse.compiled.kernels import inlined, inner
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT
 from procedures.models.aspm.months import plus_weight
 from procedures.models.aspm.state import INITIAL_F, Dynamics, State

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mse.arrays import Cube, IntVector, Matrix, Vector
+from mse.ground.arrays import Cube, IntVector, Matrix, Vector
 from procedures.models.age_structured import Life
 from procedures.models.aspm.layout import Layout
 from procedures.models.aspm.months import PlusGrowth, Seasons

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.biology.production import continuous_schaefer, expm1_ratio, expm1_ratio_slope
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import IntVector, Vector
 from procedures.models.production import DepletionPriors, depletion_density
 from procedures.models.series import Series, fit_index
 

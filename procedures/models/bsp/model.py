@@ -5,11 +5,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.biology.production import CONTINUOUS, DISCRETE
 from mse.data.observations import Observations
-from mse.distributions import log_uniform, lognormal
-from mse.errors import UnusableDataError
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.distributions import log_uniform, lognormal
+from mse.ground.errors import UnusableDataError
 from mse.population.base import Noise, Population
 from mse.population.biomass import BiomassPopulation
 from procedures.inference.problem import Problem

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inner, kernel
-from mse.cores import each_chain
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.cores import each_chain
 from procedures.inference.problem import Problem
 from procedures.inference.sir import Chart
 from procedures.inference.target import natural_values

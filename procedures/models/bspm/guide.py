@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
+from mse.ground.arrays import Matrix, Vector
 
 _LOOK_AHEAD = 0.7  # the weight of each later year, relative to the one before
 _FIRMNESS = 4.0  # 1 would suit a stable stock; a heavily fished one needs a firmer pull

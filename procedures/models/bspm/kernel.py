@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.biology.production import depletion_at_msy, expm1_ratio, expm1_ratio_slope
 from mse.compiled.arithmetic import copy_into, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel, view
+from mse.ground.arrays import IntVector, Matrix, Vector
 from procedures.models.bspm.guide import Guide
 from procedures.models.production import DepletionPriors, depletion_density
 from procedures.models.series import Series, fit_index, fit_series

@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse.arrays import Matrix
 from mse.biology.production import FLETCHER
 from mse.biology.recruitment import mean_one
 from mse.compiled.borrowing import Loan
 from mse.data.observations import Observations, total_catch_sd
-from mse.distributions import NOT_NEGATIVE, half_normal, lognormal
+from mse.ground.arrays import Matrix
+from mse.ground.distributions import NOT_NEGATIVE, half_normal, lognormal
 from mse.population.base import DEFAULT_MAX_F, Noise, Population
 from mse.population.biomass import BiomassPopulation
 from procedures.inference.problem import Problem

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.biology.pella_tomlinson import pella_tomlinson_year
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.fleets import (
     Errors,
     Fleets,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, IntVector, Matrix, Vector
 from mse.compiled.kernels import inlined, inner, kernel
-from mse.distributions import BETA, LOGNORMAL, NORMAL
+from mse.ground.arrays import Cube, IntVector, Matrix, Vector
+from mse.ground.distributions import BETA, LOGNORMAL, NORMAL
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.linearised import NOT_INTEGRATED, Linearised
 from procedures.models.pella_tomlinson.second_order import add_bends

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.production import PELLA_TOMLINSON
 from mse.data.observations import Observations
-from mse.distributions import log_uniform, lognormal
+from mse.ground.arrays import Array, Cube, Matrix, Vector
+from mse.ground.distributions import log_uniform, lognormal
 from mse.population.base import Noise, Population
 from mse.population.biomass import BiomassPopulation
 from procedures.inference.target import SAMPLING

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, Matrix, Vector
 from mse.biology.pella_tomlinson import SUBSTEPS, _eased
 from mse.compiled.arithmetic import fill, vector_exp
 from mse.compiled.kernels import inlined, inner, kernel
+from mse.ground.arrays import Cube, Matrix, Vector
 
 Four = tuple[float, float, float, float]
 

@@ -7,8 +7,8 @@ errors, on a stock in equilibrium, so it needs no fit and cannot depend on where
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.scam.compositions import Samples
 from procedures.models.series import Series
 

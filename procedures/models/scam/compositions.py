@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from mse.arrays import IntVector, Matrix, Vector
 from mse.compiled.kernels import inner, kernel
 from mse.data.observations import AgeComposition
+from mse.ground.arrays import IntVector, Matrix, Vector
 
 FISHERY = -1
 _LEAST_VARIANCE = 1e-4  # so that a perfect fit has a finite likelihood

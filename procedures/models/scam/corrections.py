@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.age_structured import MORTALITY, STEEPNESS_AT, AgeStructuredModel
 from procedures.models.scam.bias import known_shares
 from procedures.models.scam.freedom import NO_CHARGE, Freedom, Steady, freedom

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from mse.arrays import Vector
 from mse.biology.equilibrium import survivorship
 from mse.biology.recruitment import equilibrium_depletion, recruitment_slopes
 from mse.compiled.arithmetic import dot
 from mse.compiled.kernels import inlined, inner
+from mse.ground.arrays import Vector
 from procedures.models.age_structured import R0, STEEPNESS_AT
 from procedures.models.scam.layout import INITIAL_F, Data, State
 

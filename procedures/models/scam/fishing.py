@@ -2,9 +2,9 @@
 
 import math
 
-from mse.arrays import Vector
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill, vector_exp
 from mse.compiled.kernels import inner
+from mse.ground.arrays import Vector
 from procedures.models.age_structured import R0
 from procedures.models.scam.layout import Data, State
 

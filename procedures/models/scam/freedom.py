@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Matrix, Vector
 from mse.biology.recruitment import equilibrium_depletion, recruitment_slopes
 from mse.compiled.arithmetic import add_scaled, dot
 from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.age_structured import Life
 
 _EXPLOITATION = np.linspace(0, 0.8, 7)

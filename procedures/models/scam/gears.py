@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix
 from mse.data.observations import AgeComposition, total_catch_sd
-from mse.errors import InputError, UnusableDataError, suggestion
+from mse.ground.arrays import Array, Cube, Matrix
+from mse.ground.errors import InputError, UnusableDataError, suggestion
 from procedures.models.age_structured import AgeStructuredModel
 from procedures.models.scam.compositions import FISHERY, binned, fleet_source
 from procedures.models.scam.layout import Walks

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from mse.arrays import Vector
 from mse.biology.recruitment import recruitment_slopes
 from mse.compiled.arithmetic import dot, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inner, kernel, view
+from mse.ground.arrays import Vector
 from mse.population.baranov import grow_older
 from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, unfished_spawning
 from procedures.models.scam.first_year import Start, add_first_year_slopes, fill_first_year

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mse.arrays import Cube, IntMatrix, IntVector, Matrix, Vector
+from mse.ground.arrays import Cube, IntMatrix, IntVector, Matrix, Vector
 from procedures.models.age_structured import Life
 from procedures.models.scam.compositions import Samples
 from procedures.models.scam.freedom import Freedom

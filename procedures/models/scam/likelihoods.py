@@ -2,9 +2,9 @@
 
 import math
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.arithmetic import dot, vector_exp
 from mse.compiled.kernels import inlined, inner
+from mse.ground.arrays import Matrix, Vector
 from procedures.models.scam.compositions import FISHERY, fit_samples, fleet_source
 from procedures.models.scam.layout import SIGMA_CATCH, Data, State
 from procedures.models.series import fit_index, fit_series

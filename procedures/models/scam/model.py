@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
 from mse.biology.recruitment import ar1, mean_one
 from mse.data.observations import Observations, recent_shares
-from mse.errors import InputError
+from mse.ground.arrays import Array, Cube, Matrix, Vector
+from mse.ground.errors import InputError
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Noise
 from procedures.inference.target import SAMPLING

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mse.distributions import NOT_NEGATIVE
+from mse.ground.distributions import NOT_NEGATIVE
 from procedures.models.age_structured import RANGES, AgeStructuredSettings
 
 Form = Literal["assumed", "logistic", "dome", "coefficients"]

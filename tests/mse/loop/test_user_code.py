@@ -153,7 +153,7 @@ def python(folder, *arguments, **options):
 
 def test_a_script_that_imports_its_own_procedures_is_told_to_rename_it(tmp_path):
     (tmp_path / "procedures.py").write_text("X = 1")
-    load = "from mse import components; components.registered('rules')"
+    load = "from mse.ground import components; components.registered('rules')"
     for code in (f"import procedures; {load}", f"{load}; from procedures import X"):
         last = python(tmp_path, "-c", code).stderr.splitlines()[-1]
         assert str(tmp_path / "procedures.py") in last and "rename" in last

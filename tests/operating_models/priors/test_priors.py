@@ -8,8 +8,8 @@ import tomli_w
 import xarray as xr
 
 import mse
-from mse.distributions import Distribution
-from mse.schema import merge
+from mse.ground.distributions import Distribution
+from mse.ground.schema import merge
 from operating_models.priors.gedamke_hoenig import mean_sizes, saturating_terms
 
 STOCK = {

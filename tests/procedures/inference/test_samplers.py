@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.arrays import Matrix, Vector
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import kernel
-from mse.distributions import BETA, Law, half_normal, log_uniform, lognormal, uniform
+from mse.ground.arrays import Matrix, Vector
+from mse.ground.distributions import BETA, Law, half_normal, log_uniform, lognormal, uniform
 from procedures.inference.convergence import FULL
 from procedures.inference.metropolis import sample_metropolis
 from procedures.inference.mode import curvature_at, find_mode

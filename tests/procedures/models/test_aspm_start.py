@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from procedures.assessing import assess
 from procedures.inference.target import POSTERIOR_MODE
 from procedures.models.base import NO_CAP

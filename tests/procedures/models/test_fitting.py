@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.errors import UnusableDataError
+from mse.ground.errors import UnusableDataError
 from procedures.assessing import assess
 from procedures.diagnostics import mase, mohns_rho, runs_test
 from procedures.inference.target import POSTERIOR_MODE, SAMPLING, log_densities

@@ -8,7 +8,7 @@ import pytest
 import mse
 from benchmarks.recruitment_bias import errors
 from mse.data.observations import AgeComposition, Observations
-from mse.errors import InputError
+from mse.ground.errors import InputError
 from procedures.assessing import assess
 from procedures.inference.mode import curvature_at
 from procedures.inference.target import POSTERIOR_MODE, SAMPLING, log_densities

@@ -8,10 +8,10 @@ from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 
 BUNDLED_PACKAGES = ("procedures", "operating_models", "experiments")
-_HOME = Path(__file__).resolve().parent.parent
+_HOME = Path(__file__).resolve().parents[2]
 _GROUPS_OF_FILES = ("studies", "presets")
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from mse.errors import InputError, suggestion
+from mse.ground.errors import InputError, suggestion
 
 Table = dict[str, Any]
 

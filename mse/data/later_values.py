@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arrays import IntVector, Vector
 from mse.data.observations import Observations
+from mse.ground.arrays import IntVector, Vector
 
 
 def whole_index(data: Observations, name: str | None) -> tuple[IntVector, Vector]:

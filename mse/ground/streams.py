@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mse.arrays import Array, Matrix
+from mse.ground.arrays import Array, Matrix
 
 
 @lru_cache(maxsize=4096)

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel, Field, PlainValidator, PrivateAttr, model_validator
 from scipy import special
 
-from mse.arrays import Array
-from mse.schema import Spec
+from mse.ground.arrays import Array
+from mse.ground.schema import Spec
 
 NORMAL, LOGNORMAL, UNIFORM, LOG_UNIFORM, BETA = range(5)
 
