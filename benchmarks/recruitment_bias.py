@@ -14,7 +14,7 @@ from mse.ground.schema import Table
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
 from mse.studies.study import build_study
-from procedures.models.scam.model import Scam
+from procedures.estimators import Scam
 
 SIGMAS = (0.2, 0.4, 0.6, 0.9)
 BIOLOGY = {

@@ -1,7 +1,7 @@
-"""The keys that all assessment models share. A model's settings are also its entry point."""
+"""The keys that all assessment models share."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationError, model_validator
 
@@ -10,15 +10,10 @@ from mse.data.text import read_toml
 from mse.ground.distributions import POSITIVE, Range
 from mse.ground.errors import UnusableDataError, located, suggestion
 from mse.ground.schema import Spec, Table, merge
-from mse.loop.advice import Estimate
 from mse.loop.truth import Basis
 from mse.storage.formats import check_version
 from mse.studies.stocks import Files, with_table_at_age
 from procedures.inference.convergence import Plan
-
-if TYPE_CHECKING:
-    from mse.fits.fit import Fit
-    from procedures.models.base import AssessmentModel
 
 Method = Literal["mode", "mle", "sir", "metropolis", "nuts"]
 
@@ -146,20 +141,9 @@ class AssessmentSettings(Spec):
         """These settings, over a stock's central biology. A production model needs none."""
         return self
 
-    def model(self, data: Observations) -> "AssessmentModel":
+    def model(self, data: Observations) -> Any:
+        """The `AssessmentModel` for these data. Each model's settings name their own type."""
         raise NotImplementedError
-
-    def assuming(self, biology: Table | None) -> Callable[..., Estimate]:
-        """The estimator for the closed loop."""
-        from procedures.assessing import estimator
-
-        return estimator(self.with_biology(biology))
-
-    def fit(self, kind: str, data: Observations, peels: int = 0) -> "Fit":
-        """A full assessment. With `peels`, also its diagnostics."""
-        from procedures.describing import full_fit
-
-        return full_fit(kind, self, data, peels)
 
 
 def checked(allowed: Range, value: Any, key: str) -> Any:
