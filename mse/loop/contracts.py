@@ -1,0 +1,140 @@
+"""What an estimator or a rule implements to take a decision for a block of replicates at once.
+
+Arrays have the replicate (the row) first. No row's result may depend on the other rows, so sum
+along a row's own axes only, and stop each row's iterations on its own test. A component with no
+block form is a plain function of one replicate, and needs nothing from here.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from mse.data.observations import Observations
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
+from mse.loop.advice import Estimate
+
+
+class FitStatus(IntEnum):
+    NO_FIT = 0
+    CONVERGED = 1
+    NOT_CONVERGED = 2
+    RAISED_ERROR = 3
+    INVALID_ESTIMATE = 4
+    UNUSABLE_DATA = 5
+
+
+@dataclass(frozen=True)
+class BlockData:
+    """Every row's observations, over the same years. The arrays may be views: only read them."""
+
+    years: IntVector
+    index_names: tuple[str, ...]
+    catch_by_fleet: Cube
+    """By row, fleet and year."""
+    catch_sd: Cube
+    indices: Cube
+    """By row, index and year."""
+    index_sd: Cube
+    row: Callable[[int], Observations]
+    """One row's whole data. Any row gives the fleets' names and the units, which all share."""
+    later_indices: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    """Of real data, which are a block of one."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Observations]) -> "BlockData":
+        return cls(
+            rows[0].years.copy(),
+            rows[0].index_names,
+            np.stack([data.catch_by_fleet for data in rows]),
+            np.stack([data.catch_sd for data in rows]),
+            np.stack([data.indices for data in rows]),
+            np.stack([data.index_sd for data in rows]),
+            rows.__getitem__,
+            rows[0].later_indices,
+        )
+
+    def __len__(self) -> int:
+        return len(self.catch_by_fleet)
+
+    @property
+    def catch(self) -> Matrix:
+        """Total catch by row and year."""
+        by_fleet = self.catch_by_fleet
+        return sum((by_fleet[:, fleet] for fleet in range(1, by_fleet.shape[1])), by_fleet[:, 0])
+
+
+class BlockFishing(NamedTuple):
+    """One year of a forecast: each row's `Fishing`."""
+
+    kind: IntVector
+    level: Array
+    """By row; or catches by row and fleet."""
+    is_guess: bool = False
+
+
+class BlockOutlook(Protocol):
+    """The stocks behind a block's estimates, one to a row.
+
+    `mse.loop.block_forecast.PopulationOutlook` makes one from a `Population` with a row for each
+    replicate. Rows whose fit failed are carried along and ignored, so give them harmless values.
+    """
+
+    def quantities(self) -> Mapping[str, Vector]:
+        """Each of `ESTIMATED`: in the last year of data, or at the start of a forecast's year."""
+
+    def catch_at(self, f: Vector, relative: bool) -> Vector:
+        """The coming year's catch, at each row's F or multiple of its FMSY."""
+
+    def after(self, years: Sequence[BlockFishing]) -> "BlockOutlook":
+        """The stocks at the start of the year that follows these, with no process error."""
+
+    def falls_short(self) -> Array:
+        """Whether each row's F met its cap in a year that was forecast."""
+
+
+@dataclass
+class Estimates:
+    """A block's assessments. The loop itself marks a biomass that is NaN or negative as invalid."""
+
+    status: Array
+    """Each row's `FitStatus`."""
+    values: Mapping[str, Vector]
+    """Each of `ESTIMATED`, by row. Read only where the status is CONVERGED or NOT_CONVERGED."""
+    row: Callable[[int], Estimate]
+    """One such row's `Estimate`, with its own outlook and uncertainty. It is asked for only by a
+    user's rule, a percentile, stored intervals, `advise` and `simtest`, so build it on demand."""
+    outlook: BlockOutlook | None = None
+    """Without one, the loop forecasts each `row` in turn."""
+    messages: dict[int, str] = field(default_factory=dict)
+    """By row, why it failed."""
+    on_bound: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    """The parameters on a bound, for the rows that have any."""
+
+
+@dataclass
+class Block:
+    """All that a stage may know at one decision."""
+
+    data: BlockData
+    year: int
+    """The first year of the advice. A forecast needs `year - data.years[-1]` years of room."""
+    seed: int
+    replicates: Sequence[int]
+    """Each row's number in the study, which keys its random streams."""
+    truth: Estimates | None = None
+    """For `perfect` and `shortcut` alone."""
+
+
+@runtime_checkable
+class BlockEstimator(Protocol):
+    """What a Spec's `assuming(biology)` returns, or the Spec itself, to fit a block in one call."""
+
+    def assess_block(self, block: Block, states: Sequence[dict[str, Any]]) -> Estimates:
+        """`states` has a dict for each row, kept from one decision to the next.
+
+        Report a row's failure in its status and message. An exception fails every row (as
+        UNUSABLE_DATA for an `UnusableDataError`), so raise only what holds for any row alike.
+        """
