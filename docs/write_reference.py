@@ -13,11 +13,11 @@ from mse.ground.distributions import Distribution
 from mse.ground.schema import Spec
 from mse.loop.calendar import Schedule
 from mse.loop.procedure import AdviceStatus, FitStatus, ProcedureSettings
-from mse.performance.metrics import METRICS
-from mse.performance.settings import Objective, PerformanceSettings
 from mse.storage import variables
 from mse.studies.expansion import Factor
 from mse.studies.members import Membership
+from mse.studies.metrics import METRICS
+from mse.studies.performance import Objective, PerformanceSettings
 from mse.studies.study import Output, StudyFile
 from operating_models import changes, settings
 from procedures.models.age_structured import AgeStructuredSettings

@@ -6,6 +6,9 @@ import numpy as np
 
 from mse.biology.draws import JointPrior
 from mse.biology.recruitment import ar1, mean_one
+from mse.data.files import Files
+from mse.data.shared_columns import read_history
+from mse.data.stocks import COMMAND_SECTIONS, life_history_keys, preset
 from mse.ground.arrays import IntVector
 from mse.ground.distributions import Distribution, realise
 from mse.ground.errors import InputError
@@ -14,8 +17,6 @@ from mse.ground.size_limits import MAX_AGE
 from mse.ground.streams import standard_normals
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
-from mse.studies.columns import read_history
-from mse.studies.stocks import COMMAND_SECTIONS, Files, life_history_keys, preset
 from operating_models import index_fitting, misreporting
 from operating_models.changes import apply_changes, check_changes
 from operating_models.gears import Gears

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from mse.data.files import Files
 from mse.data.observations import AgeComposition, Observations, total_catch_sd
 from mse.ground.arrays import IntVector, Matrix
 from mse.ground.distributions import distributions_in, realise
@@ -17,8 +18,8 @@ from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Population
-from mse.storage.fit_store import STORE, open_fit
-from mse.studies.stocks import Files
+from mse.results.stored_fit import open_fit
+from mse.storage.fit_store import STORE
 from operating_models import misreporting
 from operating_models.changes import apply_changes, check_changes
 from operating_models.gears import Gears

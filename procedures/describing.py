@@ -10,11 +10,11 @@ import xarray as xr
 from mse.biology.recruitment import relative_recruitment
 from mse.data.later_values import later_note
 from mse.data.observations import Observations
-from mse.fits.fit import STATISTICS, Fit
 from mse.ground.arrays import Array, Matrix
 from mse.ground.streams import stream
 from mse.loop.advice import INTERVAL
 from mse.population.age_structured import AgeStructuredPopulation
+from mse.results.fit import STATISTICS, Fit
 from procedures.assessing import Assessment, assess
 from procedures.doubts import Evidence, doubts_of, mode_against_draws
 from procedures.draws import Draws, draws_of

@@ -15,7 +15,7 @@ from procedures.models.scam import model as scam
 from procedures.models.settings import AssessmentSettings
 
 if TYPE_CHECKING:
-    from mse.fits.fit import Fit
+    from mse.results.fit import Fit
 
 
 class _Fitted(AssessmentSettings):

@@ -7,11 +7,11 @@ from pydantic import Field, model_validator
 
 from mse.data.later_values import whole_index
 from mse.data.observations import Observations
-from mse.fits.rebuilding import highest_meeting
 from mse.ground.errors import UnusableDataError
 from mse.ground.schema import Spec
 from mse.loop.advice import FISHING_MORTALITY, NO_DYNAMICS, TAC, Advice, Estimate, Fishing
 from mse.population.base import DEFAULT_MAX_F
+from mse.population.rebuilding import highest_meeting
 from procedures import indicators
 
 

@@ -14,8 +14,8 @@ from mse.data.observations import Observations
 from mse.ground.arrays import Matrix
 from mse.ground.errors import InputError, suggestion
 from mse.ground.numbers_in_text import number
-from mse.performance.results import Results
 from mse.performance.samples import pooled_sample
+from mse.results.run import Results
 
 Watch = str | Sequence[str] | Mapping[str, str | None]
 DIRECTIONS = ("above", "below", "both")

@@ -40,7 +40,7 @@ def advise(
     overwrite: options.Overwrite = False,
 ) -> None:
     """The next TAC from real data, step by step, with a one-page advice sheet."""
-    from mse.advising.recommendation import headline, verdict, warnings
+    from mse.results.recommendation import headline, verdict, warnings
 
     out = out or (None if as_json else options.unused_folder(study, "advice"))
     advice = mse.advise(

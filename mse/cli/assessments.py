@@ -37,7 +37,7 @@ def fit(
 ) -> None:
     """Fit one assessment model."""
     from mse.data.summary import used
-    from mse.fits import wording
+    from mse.results import fit_wording as wording
 
     out = out or (None if as_json else options.unused_folder(data[0], model))
     peels = 5 * diagnostics if peels is None else peels

@@ -30,8 +30,8 @@ def probabilities(title: str, frame: Any) -> None:
 
 
 def strategy_matrices(matrices: Any) -> None:
-    from mse.performance.metrics import MEASURES
     from mse.performance.strategy import some_years
+    from mse.studies.metrics import MEASURES
 
     for name, (_, label) in MEASURES.items():
         error = float(matrices.mc_error.sel(measure=name).fillna(0).max())

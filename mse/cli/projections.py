@@ -51,7 +51,7 @@ def project(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Project a fit, or several with weights, under catch or F options."""
-    from mse.fits import projection_wording as wording
+    from mse.results import projection_wording as wording
 
     name = Path(fit_dirs[0]).resolve().name if len(fit_dirs) == 1 else "ensemble"
     out = out or options.unused_folder(name, "projection")

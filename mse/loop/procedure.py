@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from mse.data.files import Files
 from mse.data.observations import Observations
 from mse.ground.errors import InputError, UnusableDataError, located, suggestion
 from mse.ground.schema import Spec, Table, validate
@@ -16,7 +17,6 @@ from mse.loop.forecast import project, with_catches_from
 from mse.loop.stages import Assumptions, Situation, Stage
 from mse.loop.truth import Basis, Layout
 from mse.loop.user_code import FAILURES, describe
-from mse.studies.stocks import Files
 
 _NO_FORECAST = f'no forecast was made, as {NO_DYNAMICS}; give them, or set forecast = "none"'
 _UNMET_INTERIM = "in the forecast, F met its cap before the advice year"

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import PydanticUserError, create_model
 
 from mse.biology.assumed import Biology, assumed_biology
+from mse.data.files import Files
 from mse.data.observations import Observations
 from mse.ground import components
 from mse.ground.arrays import Vector
@@ -22,7 +23,6 @@ from mse.loop.advice import Estimate
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.options import restored, stored
 from mse.loop.user_code import UserFunction
-from mse.studies.stocks import Files
 
 SUPPLIED = ("data", "estimate", "state", "last_tac", "year", "rng", "noise", "biology")
 _SEE_THE_TRUTH = ("perfect", "shortcut")

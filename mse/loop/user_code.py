@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from mse.data.files import Files
 from mse.ground.errors import InputError, suggestion
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.local_modules import LocalModules
 from mse.loop.local_sources import Sources
-from mse.studies.stocks import Files
 
 FAILURES = (Exception, SystemExit)
 """What a stage may raise without ending the run. Ctrl-C is not among them."""

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from mse.ground.arrays import Array, Vector
-from mse.performance.metrics import MEASURES, METRICS, VARIABLES, Block
 from mse.performance.pooling import Mean, Pool, PooledByProcedure, PooledMean
-from mse.performance.settings import PerformanceSettings
 from mse.studies.members import POOLED
+from mse.studies.metrics import MEASURES, METRICS, VARIABLES, Block
+from mse.studies.performance import PerformanceSettings
 
 _SLAB_CELLS = 100_000  # of each variable: small beside the libraries, whatever the study's size
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mse.performance.metrics import METRICS
-from mse.performance.settings import WHOLE_PROJECTION, Objective
 from mse.studies.members import POOLED
+from mse.studies.metrics import METRICS
+from mse.studies.performance import WHOLE_PROJECTION, Objective
 
 TRADED = ("mean_catch", "catch_variability")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.performance.metrics import MEASURES
 from mse.performance.pooling import Mean
+from mse.studies.metrics import MEASURES
 
 
 def strategy_matrices(

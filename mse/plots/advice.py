@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.advising.recommendation import AdviceSheet
 from mse.data.later_values import whole_index
 from mse.plots import style
 from mse.plots.style import BLUE, RED, plain, styled, with_unit
+from mse.results.recommendation import AdviceSheet
 
 _MOST_NAMED = 12
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.loop.advice import INTERVAL
-from mse.performance.results import Results
 from mse.plots import style
 from mse.plots.style import BLUE, chosen, plain, styled
+from mse.results.run import Results
 
 _REPLICATES = slice(2000)
 _MOST_INDICES = 6

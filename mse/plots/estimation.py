@@ -10,10 +10,10 @@ from matplotlib.ticker import PercentFormatter
 from mse.loop.advice import INTERVAL
 from mse.loop.estimation import QUANTITIES
 from mse.loop.procedure import FitStatus
-from mse.performance.results import Results
 from mse.performance.samples import Sample, pooled_sample
 from mse.plots import style
 from mse.plots.style import BLUE, LABELS, ORANGE, chosen, plain, styled
+from mse.results.run import Results
 
 _MARKERS = "osD^"
 

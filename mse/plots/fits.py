@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.fits.fit import Fit
 from mse.ground.errors import InputError
 from mse.plots import style
 from mse.plots.style import BLUE, GREY, LABELS, ORANGE, chosen, plain, styled, with_unit
+from mse.results.fit import Fit
 
 _MOST_AGE_PANELS = 24
 

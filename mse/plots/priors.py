@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.ground.errors import InputError
-from mse.life_history_priors import Priors
 from mse.loop.advice import INTERVAL
 from mse.plots import style
 from mse.plots.style import BLUE, chosen, plain, styled
+from mse.results.priors import Priors
 
 _NAMES = {
     "rmax": "Rmax (per year)",

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.performance.averages import statistics
-from mse.performance.metrics import MEASURES, METRICS, VARIABLES
-from mse.performance.results import Results
-from mse.performance.settings import WHOLE_PROJECTION
 from mse.performance.strategy import some_years
 from mse.plots import style
 from mse.plots.style import BLUE, GREY, KOBE, LABELS, chosen, plain, styled
+from mse.results.run import Results
 from mse.studies.members import POOLED
+from mse.studies.metrics import MEASURES, METRICS, VARIABLES
+from mse.studies.performance import WHOLE_PROJECTION
 
 _HISTORY_SHOWN = 30
 

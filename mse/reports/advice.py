@@ -4,15 +4,9 @@ from functools import partial
 
 import pandas as pd
 
-from mse.advising.recommendation import (
-    KIND_LABELS,
-    AdviceSheet,
-    Recommendation,
-    verdict,
-    warnings,
-)
 from mse.plots.advice import data_and_advice
 from mse.reports.blocks import Cell, Grid, Pictures, Report, Section, Text, cell, grid, warnings_of
+from mse.results.recommendation import KIND_LABELS, AdviceSheet, Recommendation, verdict, warnings
 
 _MOST_CHECKS = 6
 _QUANTITIES = KIND_LABELS | {

@@ -7,8 +7,6 @@ import tomli_w
 
 from mse import plots
 from mse.data.summary import describe, used
-from mse.fits.fit import Fit
-from mse.fits.wording import diagnostic_tables, doubts, status, warnings
 from mse.reports.blocks import (
     Pictures,
     Report,
@@ -18,6 +16,8 @@ from mse.reports.blocks import (
     grid,
     warnings_of,
 )
+from mse.results.fit import Fit
+from mse.results.fit_wording import diagnostic_tables, doubts, status, warnings
 
 
 def contents(fit: Fit) -> Report:

@@ -5,8 +5,8 @@ from functools import partial
 import tomli_w
 
 from mse import plots
-from mse.life_history_priors import Priors
 from mse.reports.blocks import Pictures, Report, Section, Text, each, grid, warnings_of
+from mse.results.priors import Priors
 
 
 def contents(priors: Priors) -> Report:

@@ -1,9 +1,6 @@
 """The report of a projection."""
 
 from mse import plots
-from mse.fits import projection_wording as wording
-from mse.fits.projection import Projection
-from mse.fits.wording import status
 from mse.reports.blocks import (
     Pictures,
     Report,
@@ -15,6 +12,9 @@ from mse.reports.blocks import (
     warnings_of,
 )
 from mse.reports.runs import strategy_grids
+from mse.results import projection_wording as wording
+from mse.results.fit_wording import status
+from mse.results.projection import Projection
 
 _INTERIM_CAP = "F capped in the interim"
 

@@ -9,9 +9,6 @@ import pandas as pd
 
 from mse import plots
 from mse.ground.numbers_in_text import number
-from mse.performance.metrics import MEASURES, METRICS
-from mse.performance.results import Results
-from mse.performance.settings import HEADLINE, WHOLE_PROJECTION
 from mse.performance.strategy import some_years
 from mse.reports import studies
 from mse.reports.blocks import (
@@ -27,7 +24,10 @@ from mse.reports.blocks import (
     probabilities,
     warnings_of,
 )
+from mse.results.run import Results
 from mse.studies.members import POOLED
+from mse.studies.metrics import MEASURES, METRICS
+from mse.studies.performance import HEADLINE, WHOLE_PROJECTION
 
 _MOST_DRAWN = 40
 _SHARES = ("catch_variability", "shortfall")

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mse import plots
-from mse.performance.results import Results
 from mse.reports import studies
 from mse.reports.blocks import Pictures, Report, Section, Text, each, percent, warnings_of
+from mse.results.run import Results
 
 
 def _lead(results: Results) -> str:

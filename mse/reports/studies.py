@@ -3,8 +3,8 @@
 import tomli_w
 
 from mse import plots
-from mse.performance.results import Results
 from mse.reports.blocks import Grid, Pictures, Section, Text, each, grid
+from mse.results.run import Results
 from mse.studies.assumptions import listed
 
 _MOST_MODELS_DRAWN = 6

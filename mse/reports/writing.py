@@ -4,18 +4,15 @@ import base64
 import io
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from mse.advising.recommendation import AdviceSheet
-from mse.fits.fit import Fit
-from mse.fits.projection import Projection
-from mse.ground.errors import InputError
-from mse.performance.results import Results
 from mse.reports.blocks import Pictures, Report
+from mse.results.fit import Fit
+from mse.results.projection import Projection
+from mse.results.recommendation import AdviceSheet
+from mse.results.run import Results
 from mse.storage.folders import Folder
 from mse.storage.formats import package_versions
-from mse.storage.opening import open_stored
 
 
 def _contents(subject: Any) -> Report:
@@ -76,16 +73,3 @@ def write_report(subject: Any, folder: Folder, figures: str | None = None) -> No
         version=package_versions()["fisheries-mse"],
     )
     folder.write("report.html", page)
-
-
-def report(folder: str | Path, *, figures: str | None = None) -> str:
-    """Draw the report of a stored run, simulation test or fit again, and return its address.
-
-    With `figures` "png" or "svg", each figure is also saved in the folder's `figures`.
-    """
-    if figures not in (None, "png", "svg"):
-        raise InputError(f"figures should be png or svg, not {figures!r}")
-    subject = open_stored(folder)
-    place = subject._folder if isinstance(subject, Results) else Folder.around(folder, "fit.zarr")
-    write_report(subject, place, figures)
-    return place / "report.html"

@@ -7,10 +7,10 @@ import shutil
 import tempfile
 from pathlib import Path, PurePosixPath
 
+from mse.data.files import COPIED_NAMES, Files
 from mse.storage.folders import Folder
 from mse.storage.manifest import digest_of
 from mse.storage.trees import ROOT, Tree
-from mse.studies.stocks import COPIED_NAMES, Files
 
 _INPUTS = "inputs"
 

@@ -10,19 +10,27 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from mse.ground.errors import InputError
-
-if TYPE_CHECKING:
-    from mse.storage.folders import Folder
 
 LOCK = ".mse.lock"
 _SECONDS = 30.0
 _TRIES = 5
 
 
-def _expiry(folder: "Folder", name: str) -> float | None:
+class Place(Protocol):
+    """What a lease needs of a folder."""
+
+    @property
+    def is_local(self) -> bool: ...
+    def names(self) -> set[str]: ...
+    def read(self, name: str) -> bytes: ...
+    def write(self, name: str, content: str) -> None: ...
+    def remove(self, name: str) -> None: ...
+
+
+def _expiry(folder: Place, name: str) -> float | None:
     try:
         return float(folder.read(name))
     except FileNotFoundError:
@@ -31,7 +39,7 @@ def _expiry(folder: "Folder", name: str) -> float | None:
         return 0.0
 
 
-def _leases(folder: "Folder", but: str = "") -> dict[str, float]:
+def _leases(folder: Place, but: str = "") -> dict[str, float]:
     """The seconds left to each."""
     names = [n for n in folder.names() - {but} if n.startswith(LOCK) and not n.endswith(".partial")]
     if folder.is_local:  # Windows lets no one read a locked file
@@ -39,7 +47,7 @@ def _leases(folder: "Folder", but: str = "") -> dict[str, float]:
     return {name: (_expiry(folder, name) or 0.0) - time.time() for name in names}
 
 
-def check_not_leased(folder: "Folder") -> None:
+def check_not_leased(folder: Place) -> None:
     if (left := max(_leases(folder).values(), default=0.0)) > 0:
         raise InputError(
             f"{folder} is in use by another run. "
@@ -50,7 +58,7 @@ def check_not_leased(folder: "Folder") -> None:
 class Lease:
     """It can be sent to workers, which then stop writing too when it is lost."""
 
-    def __init__(self, folder: "Folder") -> None:
+    def __init__(self, folder: Place) -> None:
         self._folder = folder
         self._name = f"{LOCK}.{uuid.uuid4().hex}"
         self._until = 0.0

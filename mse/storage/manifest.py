@@ -5,13 +5,13 @@ import json
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from mse.data.files import Files
 from mse.ground.errors import InputError
 from mse.ground.schema import Table
 from mse.loop.procedure import Procedure
 from mse.storage.formats import RUN_FORMAT_VERSION, package_versions
 from mse.storage.stamp import code_stamp
 from mse.studies.expansion import extended, options
-from mse.studies.stocks import Files
 from mse.studies.study import Study, build_study
 
 FREE_KEYS = ("name", "description", "performance")

@@ -9,8 +9,12 @@ _PACKAGES = ("mse", "operating_models", "procedures")
 _NO_SCIENCE = tuple(
     f"mse/{name}"
     for name in (
-        *("cli/", "reports/", "plots/", "performance/", "advising/", "storage/"),
-        *(f"running/{name}.py" for name in ("cluster", "progress", "runner", "tuning", "warming")),
+        *("cli/", "verbs/", "advising/", "projecting/", "reports/", "plots/"),
+        *("performance/", "storage/", "studies/metrics.py", "studies/performance.py"),
+        *(f"running/{name}.py" for name in ("cluster", "progress", "sizes", "warming")),
+        *(f"results/{name}.py" for name in ("run", "opening", "stored_fit", "recommendation")),
+        *(f"results/{name}.py" for name in ("priors", "projection")),
+        *(f"results/{name}_wording.py" for name in ("fit", "projection")),
     )
 )
 

@@ -5,13 +5,14 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from mse.data.files import Files
+from mse.data.stocks import with_table_at_age
 from mse.ground import components
 from mse.ground.errors import InputError, located
 from mse.ground.schema import Spec, Table, validate
 from mse.ground.size_limits import MAX_OPERATING_MODELS
 from mse.loop.truth import OperatingModel
 from mse.studies.expansion import Cell, Factor, check_new, extended, factors_of, grid_cells, sets
-from mse.studies.stocks import Files, with_table_at_age
 
 POOLED = "pooled"
 """The name of the reference set as a whole."""

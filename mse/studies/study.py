@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from mse.data.columns import Columns
+from mse.data.files import Files
 from mse.data.later_values import later_note, other_notes
 from mse.data.summary import used
 from mse.data.text import read_toml
@@ -22,11 +23,10 @@ from mse.loop.calendar import Calendar, Schedule
 from mse.loop.procedure import Manager, Procedure
 from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
-from mse.performance.settings import PerformanceSettings
 from mse.studies.assumptions import Settlement
 from mse.studies.expansion import check_new, extended, options
 from mse.studies.members import Members, Membership
-from mse.studies.stocks import Files
+from mse.studies.performance import PerformanceSettings
 
 
 class Output(Spec):

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from mse.biology.life_history import LifeHistory
+from mse.data.stocks import life_history_keys
 from mse.ground.arrays import Array
 from mse.ground.distributions import POSITIVE, UncertainPositive
 from mse.ground.errors import InputError, suggestion
 from mse.ground.schema import Spec, validate
 from mse.ground.size_limits import MAX_DRAWS
-from mse.studies.stocks import life_history_keys
 
 # An operating model's file serves as a stock, so its other keys are let through unread.
 _OTHER_KEYS = (

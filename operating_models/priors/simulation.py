@@ -9,7 +9,7 @@ import xarray as xr
 from mse.biology.draws import JointPrior
 from mse.data.mean_sizes import MeanSizes
 from mse.data.observations import Observations
-from mse.life_history_priors import Priors
+from mse.results.priors import Priors
 from operating_models.priors import depletion, pushforward
 from operating_models.priors.filters import apply_filters, kept_by_all
 from operating_models.priors.growth_rate import fowler_shape, growth_rates

@@ -5,14 +5,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationError, model_validator
 
+from mse.data.files import Files
 from mse.data.observations import Observations
+from mse.data.stocks import with_table_at_age
 from mse.data.text import read_toml
 from mse.ground.distributions import POSITIVE, Range
 from mse.ground.errors import UnusableDataError, located, suggestion
 from mse.ground.schema import Spec, Table, merge
 from mse.loop.truth import Basis
 from mse.storage.formats import check_version
-from mse.studies.stocks import Files, with_table_at_age
 from procedures.inference.convergence import Plan
 
 Method = Literal["mode", "mle", "sir", "metropolis", "nuts"]

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from mse.fits.wording import status
 from mse.reports.fits import contents
+from mse.results.fit_wording import status
 from procedures.assessing import assess
 from procedures.doubts import Evidence, _drift, doubts_of
 from procedures.draws import draws_of

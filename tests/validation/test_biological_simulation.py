@@ -7,7 +7,7 @@ import pytest
 import mse
 from mse.biology.draws import JointPrior
 from mse.data.mean_sizes import read_mean_sizes
-from mse.studies.stocks import preset
+from mse.data.stocks import preset
 from operating_models.priors import gedamke_hoenig
 from operating_models.priors.depletion import depletion_ratio, observed_series, size_terms
 from operating_models.priors.growth_rate import fowler_shape, growth_rates

@@ -6,8 +6,8 @@ import pytest
 
 import mse
 from mse.biology.production import DISCRETE, PELLA_TOMLINSON
-from mse.fits.rebuilding import highest_meeting
 from mse.population.biomass import BiomassPopulation
+from mse.population.rebuilding import highest_meeting
 from procedures.inference.target import POSTERIOR_MODE
 from tests.stocks import settings_of, simulated_data
 

@@ -65,7 +65,7 @@ def test_running_out_of_memory_is_one_line(monkeypatch, capsys, tmp_path):
     def run(*_, **__):
         raise MemoryError("Unable to allocate 80 GiB")
 
-    monkeypatch.setattr("mse.running.runner.run", run)
+    monkeypatch.setattr("mse.verbs.run.run", run)
     assert status(monkeypatch, "run", "striped-marlin", "--out", tmp_path / "out") == 1
     assert (
         capsys.readouterr()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.studies.columns import read_sharing
+from mse.data.shared_columns import read_sharing
 from tests.mse.data.test_columns import BARE, CATCH, CLEAN, INDEX, OTHER, YEARS, mended, write
 
 

@@ -10,10 +10,10 @@ from hypothesis.extra.numpy import arrays
 import mse
 from mse.performance.averages import settled
 from mse.performance.comparison import compare
-from mse.performance.metrics import METRICS
 from mse.performance.pooling import Mean
 from mse.performance.samples import Sample
-from mse.performance.settings import Objective
+from mse.studies.metrics import METRICS
+from mse.studies.performance import Objective
 from tests.stocks import NOISELESS, study
 
 

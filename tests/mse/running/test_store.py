@@ -11,8 +11,8 @@ import tomli_w
 import xarray as xr
 
 import mse
-from mse.running import runner
 from mse.storage.folders import Folder
+from mse.verbs import run as runner
 from tests.stocks import assert_same_results, study
 
 A = {"estimator": {"kind": "bsp"}, "rule": {"kind": "hockey_stick"}, "interval": 4}

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import mse
-from mse.fits import fitting
-from mse.storage.fit_store import write_fit
+from mse.results.stored_fit import write_fit
 from mse.storage.folders import Folder
+from mse.verbs import fit as fitting
 
 RELEASED = Path(__file__).parents[2] / "released/format_1"
 
@@ -58,7 +58,7 @@ def test_a_fit_that_fails_leaves_no_folder(fit_into, tmp_path):
 
 def test_output_that_appears_after_the_first_look_is_kept(tmp_path):
     from mse import life_history_priors
-    from mse.advising import advise
+    from mse.verbs import advise
 
     for module, kind, name in (
         (life_history_priors, "priors", "priors.toml"),

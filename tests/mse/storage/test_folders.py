@@ -16,8 +16,8 @@ from fsspec.implementations.memory import MemoryFileSystem
 import mse
 from mse.cli import options
 from mse.storage import disks, leases
-from mse.storage import export as exporting
 from mse.storage.folders import Folder
+from mse.verbs import export as exporting
 from tests.stocks import study
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from mse.data.summary import used
-from mse.fits.projection import Projection
 from mse.ground.numbers_in_text import number
+from mse.results.projection import Projection
 
 
 def data_used(projection: Projection) -> list[str]:

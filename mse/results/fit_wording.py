@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mse.fits.fit import Fit
 from mse.ground.numbers_in_text import number
+from mse.results.fit import Fit
 
 
 def status(fit: Fit) -> str:

@@ -8,7 +8,7 @@ from mse.ground.arrays import Array
 from mse.ground.errors import InputError, suggestion
 from mse.ground.schema import Spec
 from mse.loop.calendar import Calendar
-from mse.performance.metrics import METRICS, Block
+from mse.studies.metrics import METRICS, Block
 
 WHOLE_PROJECTION = "all"
 HEADLINE = ("p_green", "limit_risk_mean_annual", "mean_catch", "catch_variability")

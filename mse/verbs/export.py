@@ -7,13 +7,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from mse.fits.fit import Fit
 from mse.ground.errors import InputError
-from mse.performance.results import Results
+from mse.results.fit import Fit
+from mse.results.opening import open_stored
+from mse.results.run import Results
+from mse.results.stored_fit import fit_tree
 from mse.storage.disks import patiently
-from mse.storage.fit_store import fit_tree
 from mse.storage.formats import with_plain_text
-from mse.storage.opening import open_stored
 from mse.storage.tables import csv_text
 from mse.storage.variables import GROUPS
 

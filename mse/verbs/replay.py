@@ -15,7 +15,7 @@ from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial
 from mse.loop.procedure import FitStatus, Memory, Procedure
 from mse.loop.stages import Situation
-from mse.performance.results import Results, open_results
+from mse.results.run import Results, open_results
 from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers
 from mse.storage.folders import Folder

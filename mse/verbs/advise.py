@@ -11,13 +11,12 @@ import pandas as pd
 from mse.advising.circumstances import Protocol, Watch, compare_with_run, watched_series
 from mse.advising.conversion import Conversion, holds_amounts, states_unit
 from mse.advising.previous import KnownTacs, Previous
-from mse.advising.recommendation import AdviceSheet, Recommendation
-from mse.advising.replay import ORIGIN
 from mse.advising.rounding import rounded
 from mse.data.columns import Columns
 from mse.data.later_values import later_note, other_notes
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
+from mse.data.shared_columns import laid_over, read_sharing
 from mse.data.summary import used
 from mse.ground.errors import InputError
 from mse.ground.numbers_in_text import number
@@ -25,12 +24,13 @@ from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
 from mse.loop.procedure import Manager, Memory, Procedure, Step
 from mse.loop.stages import Situation
-from mse.performance.results import open_results
+from mse.results.recommendation import AdviceSheet, Recommendation
+from mse.results.run import open_results
 from mse.storage.folders import Folder
 from mse.storage.formats import check_version
 from mse.storage.tables import csv_text
-from mse.studies.columns import laid_over, read_sharing
 from mse.studies.study import Study, StudySource, load_study
+from mse.verbs.replay import ORIGIN
 
 _STATUS = ("biomass", "depletion", "b_over_bmsy")
 _INTERIM = {

@@ -19,8 +19,7 @@ from mse.performance.comparison import compare
 from mse.performance.estimation_error import estimation_error
 from mse.performance.pooling import Pool
 from mse.performance.samples import Sample, pooled_sample
-from mse.performance.settings import PerformanceSettings
-from mse.performance.strategy import laid_out, strategy_matrices
+from mse.performance.strategy import strategy_matrices
 from mse.storage.checked_store import CheckedStore
 from mse.storage.damage import check_whole, stored_messages
 from mse.storage.folders import Folder
@@ -30,25 +29,12 @@ from mse.storage.manifest import changed_files
 from mse.storage.revision import current_tree
 from mse.storage.run_store import STORE
 from mse.storage.stamp import code_stamp
-from mse.storage.tables import csv_text
 from mse.studies.members import POOLED, Membership, reference_weights
+from mse.studies.performance import PerformanceSettings
 from mse.studies.study import Study, build_study
 
 _PICTURED_REPLICATES = 2000
 _LOADED_BYTES = 100e6
-_TABLES = {
-    "run": (
-        "performance",
-        "comparison",
-        "differences",
-        "estimation_error",
-        "messages",
-        "conditioning",
-        "prior_shift",
-    ),
-    "simtest": ("estimation_error", "messages", "conditioning", "prior_shift"),
-}
-SUMMARY_FILES = (*(f"{name}.csv" for name in _TABLES["run"]), "strategy_matrix.csv", "report.html")
 
 
 class Results:
@@ -310,10 +296,3 @@ class Results:
 def open_results(folder: str | Path) -> Results:
     """Open what `run` or `simtest` wrote. An unfinished or damaged store is refused."""
     return Results(Folder.around(folder, STORE))
-
-
-def write_tables(results: Results) -> None:
-    for name in _TABLES[results.kind]:
-        results._folder.write(f"{name}.csv", csv_text(getattr(results, name)))
-    if results.kind == "run":
-        results._folder.write("strategy_matrix.csv", csv_text(laid_out(results.strategy_matrix)))

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from mse.data.columns import Columns, same_text
+from mse.data.files import Files
 from mse.data.observations import Observations
 from mse.data.reader import read_files
 from mse.ground.schema import Spec, validate
-from mse.studies.stocks import Files
 
 
 class _Holder(Spec):

@@ -6,20 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from mse.data.columns import Columns
+from mse.data.files import Files
 from mse.data.observations import Observations
 from mse.data.reader import DataSource, as_observations
+from mse.data.shared_columns import checked_columns, laid_over
+from mse.data.stocks import life_history_keys, load_stock
 from mse.data.text import read_toml
-from mse.fits.fit import Fit
 from mse.ground import components
 from mse.ground.cores import using_cores
 from mse.ground.errors import InputError, located, suggestion
 from mse.ground.schema import Table, merge, plain, validate
+from mse.results.fit import Fit
+from mse.results.stored_fit import write_fit
 from mse.running.cluster import check_choice, default_workers
 from mse.running.progress import stage_bars
-from mse.storage.fit_store import STORE, write_fit
+from mse.storage.fit_store import STORE
 from mse.storage.folders import Folder
-from mse.studies.columns import checked_columns, laid_over
-from mse.studies.stocks import Files, life_history_keys, load_stock
 
 
 def _model_named(name: str) -> Any:

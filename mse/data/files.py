@@ -1,24 +1,16 @@
-"""Tables that describe a stock: presets, tables at age and the files that they name."""
+"""The files that a study or a configuration names."""
 
 import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mse.biology.life_history import LifeHistory
-from mse.data.at_age import read_at_age
 from mse.data.columns import Columns
 from mse.data.reader import DATA_SUFFIXES
-from mse.data.text import read_toml
-from mse.ground import components
 from mse.ground.errors import InputError
-from mse.ground.schema import Table, merge
 
-# A preset's advice to other commands, which is no part of the stock.
-COMMAND_SECTIONS = ("assessments", "priors")
 COPIED_NAMES = ".mse-names.json"
 """Beside a run's copies of its files: where each name now leads."""
 
@@ -69,32 +61,3 @@ class Files:
 def _with_line_ends(content: bytes, end: bytes) -> bytes:
     is_text = b"\0" not in content
     return end.join(re.split(rb"\r\n?|\n", content)) if is_text else content
-
-
-def preset(name: Any) -> Table:
-    return read_toml(components.bundled_file("presets", str(name), "preset"))
-
-
-def with_table_at_age(table: Mapping[str, Any], files: Files) -> Table:
-    """Replace `at_age = "file"` by the file's schedules. The table's own keys win."""
-    rest = {key: value for key, value in table.items() if key != "at_age"}
-    return read_at_age(files.path(table["at_age"])) | rest if "at_age" in table else rest
-
-
-def with_preset(table: Mapping[str, Any], files: Files) -> Table:
-    """Lay a table over the preset that it names, if any."""
-    own = with_table_at_age(table, files)
-    return merge(preset(own.pop("preset")), own) if "preset" in own else own
-
-
-def load_stock(stock: str | Path) -> tuple[Table, Files]:
-    """A preset by its name, or a TOML file with an operating model's keys at its top level."""
-    path = Path(stock)
-    if path.is_file() or path.suffix == ".toml":
-        files = Files(path.resolve().parent)
-        return with_preset(read_toml(path), files), files
-    return preset(stock), Files(Path.cwd())
-
-
-def life_history_keys(table: Mapping[str, Any]) -> Table:
-    return {key: value for key, value in table.items() if key in LifeHistory.model_fields}

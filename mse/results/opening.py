@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from mse.fits.fit import Fit
-from mse.performance.results import Results
+from mse.results.fit import Fit
+from mse.results.run import Results
+from mse.results.stored_fit import open_fit
 from mse.storage import run_store
-from mse.storage.fit_store import STORE, open_fit
+from mse.storage.fit_store import STORE
 from mse.storage.folders import Folder
 
 

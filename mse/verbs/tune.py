@@ -18,16 +18,16 @@ from mse.loop.closed_loop import closed_loop
 from mse.loop.estimation import Trial
 from mse.loop.procedure import Procedure
 from mse.performance.averages import settled, statistics
-from mse.performance.metrics import METRICS
 from mse.performance.pooling import Pool, PooledMean
-from mse.performance.settings import WHOLE_PROJECTION, Objective, PerformanceSettings
 from mse.running.blocks import Job, condition, prepare
 from mse.running.cluster import Workers, check_choice, start_workers
-from mse.running.runner import block_size
+from mse.running.sizes import block_size
 from mse.running.warming import warm_up
 from mse.storage.disks import write_new, write_whole
 from mse.storage.formats import FORMAT_VERSION
 from mse.studies.members import reference_weights
+from mse.studies.metrics import METRICS
+from mse.studies.performance import WHOLE_PROJECTION, Objective, PerformanceSettings
 from mse.studies.study import Study, StudySource, load_study
 
 _SCAN_POINTS = 7

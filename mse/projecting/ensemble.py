@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.data import units
-from mse.fits.fit import Fit
 from mse.ground.errors import InputError
-from mse.storage.fit_store import open_fit
+from mse.results.fit import Fit
+from mse.results.stored_fit import open_fit
 
 FitSource = Fit | str | Path
 

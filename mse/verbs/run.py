@@ -1,25 +1,24 @@
 """Runs a study into a folder, or finishes one that was started."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mse.ground.errors import InputError
-from mse.performance.results import SUMMARY_FILES, Results, write_tables
+from mse.results.run import Results
 from mse.running.blocks import Block, Job, prepare_once, run_block
-from mse.running.cluster import check_choice, default_workers, start_workers
+from mse.running.cluster import check_choice, start_workers
 from mse.running.progress import progress_bar
+from mse.running.sizes import block_size
 from mse.running.warming import warm_up
 from mse.storage.folders import Folder
 from mse.storage.manifest import check_is_own_study, other_code
 from mse.storage.revision import Revision, relabel, stored_attributes
 from mse.storage.run_store import RunStore
 from mse.studies.study import Study, StudySource, load_study
-
-_BLOCK_BYTES = 100e6
+from mse.verbs.summary_files import SUMMARY_FILES, write_tables
 
 
 def run(
@@ -90,25 +89,6 @@ def _without(study: Study, drop: list[str]) -> Study:
     if not procedures:
         raise InputError("drop: that would leave no procedure; keep at least one")
     return replace(study, procedures=procedures)
-
-
-def block_size(study: Study, workers: int | None) -> int:
-    """Large enough to make a chunk's overhead small, and small enough to share the work evenly."""
-    if study.file.output.block_size:
-        return study.file.output.block_size
-    cells = max(
-        (len(m.layout.years) + study.calendar.schedule.years)
-        * (m.layout.oldest_age + 8)
-        * (len(m.layout.fleets) + len(m.layout.indices))
-        for m in study.models.values()
-    )
-    largest = min(
-        min(p.largest_block for p in study.procedures.values()), int(_BLOCK_BYTES / (8 * cells))
-    )
-    even = math.ceil(
-        study.file.replicates * len(study.models) / (4 * (workers or default_workers()))
-    )
-    return max(min(even, largest), largest // 10, 1)
 
 
 def _execute(

@@ -70,7 +70,7 @@ def _check_data(sources: list[Path], columns: Columns | None) -> Checked:
 
 
 def _check_study(source: str | Path | Mapping[str, Any]) -> Checked:
-    from mse.running.runner import block_size
+    from mse.running.sizes import block_size
     from mse.storage.folders import Folder
     from mse.storage.run_store import RunStore
     from mse.studies.assumptions import listed

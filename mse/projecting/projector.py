@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from mse.fits.ensemble import Ensemble
-from mse.fits.rebuilding import highest_meeting
 from mse.ground.arrays import Array, Matrix
 from mse.ground.errors import InputError
 from mse.ground.schema import Spec
 from mse.ground.size_limits import MAX_YEARS
 from mse.ground.streams import stream
-from mse.performance.metrics import not_overfished
 from mse.performance.pooling import Pool, PooledMean
 from mse.population.base import DEFAULT_MAX_F
+from mse.population.rebuilding import highest_meeting
+from mse.projecting.ensemble import Ensemble
+from mse.studies.metrics import not_overfished
 
 _MOST_CELLS = 200_000_000
 Status = dict[str, Matrix]

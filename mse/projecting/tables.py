@@ -1,56 +1,26 @@
-"""Projects the uncertainty of a fit, or of several with weights, under fixed catches or Fs."""
+"""Projects each option, and tabulates what follows."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from operator import itemgetter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.fits.ensemble import Ensemble
-from mse.fits.fit import STATISTICS, Fit
-from mse.fits.projector import Option, Projector, Request, Status
 from mse.ground.errors import InputError
-from mse.ground.schema import validate
-from mse.ground.size_limits import MAX_PROCEDURES, MAX_YEARS
+from mse.ground.size_limits import MAX_YEARS
 from mse.loop.advice import INTERVAL
-from mse.performance.metrics import MEASURES
-from mse.performance.strategy import laid_out, strategy_matrices
+from mse.performance.strategy import strategy_matrices
 from mse.population.base import DEFAULT_MAX_F
-from mse.storage.folders import Folder
-from mse.storage.tables import csv_text
+from mse.projecting.ensemble import Ensemble
+from mse.projecting.projector import Option, Projector, Request, Status
+from mse.results.fit import STATISTICS
+from mse.results.projection import Projection
+from mse.studies.metrics import MEASURES
 
 _SHOWN = ("depletion", "ssb_over_ssbmsy", "f_over_fmsy", "catch")
-Levels = float | Sequence[float]
-
-
-@dataclass(frozen=True, repr=False)
-class Projection:
-    """A horizon counts years from the last year of data. Biomass is that at the year's start."""
-
-    fit: Fit
-    """The first of `fits`."""
-    trajectories: xr.Dataset
-    """Status and catch by `option`, `statistic` (median, 5%, 95%) and `year`."""
-    strategy_matrix: xr.Dataset
-    """`probability` and `mc_error` by `measure`, `option` and `year`."""
-    decision_table: pd.DataFrame
-    """Expected B/K, B/BMSY and catch by horizon and option, and how often F met its cap:
-    under the option (`p_f_capped`), and in any interim years (`p_interim_f_capped`)."""
-    risk_table: pd.DataFrame
-    """The probabilities of being overfished and of overfishing at each horizon, by option."""
-    rebuilding: dict[str, float | None] | None
-    """The highest constant `f` and `catch` that rebuild in time; None where not even 0 does."""
-    notes: tuple[str, ...]
-    fits: dict[str, Fit] = field(default_factory=dict)
-    """Those that were pooled, by folder; or as "fit 1" and so on, if they were given as objects."""
-    weights: dict[str, float] = field(default_factory=dict)
-    """By the same names. They sum to 1."""
-    _interim: tuple[str, Sequence[float]] = ("catch", ())
 
 
 def _options(request: Request, ensemble: Ensemble) -> Iterator[Option]:
@@ -69,78 +39,7 @@ def _options(request: Request, ensemble: Ensemble) -> Iterator[Option]:
                 yield Option(labels[kind].format(level), level, kind)
 
 
-def project(
-    fit: Fit | str | Path | Sequence[Fit | str | Path],
-    *,
-    weights: Sequence[float] | None = None,
-    catch: Levels = (),
-    multiple: Levels = (),
-    f: Levels = (),
-    f_over_fmsy: Levels = (),
-    effort: Levels = (),
-    years: int = 20,
-    horizons: Sequence[int] | None = None,
-    interim_catch: Levels = (),
-    interim_f: Levels = (),
-    interim_effort: Levels = (),
-    rebuild_by: int | None = None,
-    probability: float = 0.5,
-    process_sd: float | None = None,
-    draws: int = 4000,
-    seed: int = 1,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-) -> Projection:
-    """Project a fit, or the folder of one, under each option.
-
-    A list of fits, of any models, is pooled with `weights`, which are equal by default.
-    Options are catches, `multiple`s of the last catch, Fs, multiples of FMSY, or multiples of the
-    last F (`effort`). They start after any interim years, which take one of `interim_catch`,
-    `interim_f` and `interim_effort`, with a value for each year. With `rebuild_by`, the constant F
-    and catch that give B ≥ BMSY at the start of that year with `probability` are added as options.
-    """
-    given = {
-        "catch": catch,
-        "multiple": multiple,
-        "f": f,
-        "f_over_fmsy": f_over_fmsy,
-        "effort": effort,
-    }
-    request = validate(
-        Request,
-        {
-            "options": {key: np.ravel(levels).tolist() for key, levels in given.items()},
-            "weights": None if weights is None else np.ravel(weights).tolist(),
-            "years": years,
-            "horizons": horizons,
-            "interim_catch": np.ravel(interim_catch).tolist(),
-            "interim_f": np.ravel(interim_f).tolist(),
-            "interim_effort": np.ravel(interim_effort).tolist(),
-            "rebuild_by": rebuild_by,
-            "probability": probability,
-            "process_sd": process_sd,
-            "draws": draws,
-            "seed": seed,
-        },
-    )
-    if (
-        not (rebuild_by is not None or any(request.options.values()))
-        or sum(map(len, request.options.values())) > MAX_PROCEDURES
-    ):
-        raise InputError(
-            f"give from 1 to {MAX_PROCEDURES} options (--catch, --multiple, --f, --f-over-fmsy, "
-            "--effort), or --rebuild-by"
-        )
-    ensemble = Ensemble(fit, request.weights)
-    if out is None:
-        return _project(ensemble, request)
-    with (folder := Folder(out)).claim_free("project", "decision_table.csv", overwrite):
-        projection = _project(ensemble, request)
-        _write(projection, folder)
-    return projection
-
-
-def _project(ensemble: Ensemble, request: Request) -> Projection:
+def projected(ensemble: Ensemble, request: Request) -> Projection:
     last_year, deadline = ensemble.last_year, request.rebuild_by
     interim_years = len(request.interim()[1])
     earliest = last_year + interim_years + 2
@@ -247,12 +146,3 @@ def _risks(matrix: xr.Dataset, horizons: list[int]) -> pd.DataFrame:
         for horizon in horizons
     }
     return pd.DataFrame(risks, matrix.option.values.tolist()).T.rename_axis("risk")
-
-
-def _write(projection: Projection, folder: Folder) -> None:
-    from mse.reports.writing import write_report
-
-    folder.write("strategy_matrix.csv", csv_text(laid_out(projection.strategy_matrix)))
-    folder.write("risk_table.csv", csv_text(projection.risk_table.reset_index()))
-    folder.write("decision_table.csv", csv_text(projection.decision_table))
-    write_report(projection, folder)

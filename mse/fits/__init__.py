@@ -1,1 +1,0 @@
-"""One assessment: running it, storing it and projecting it."""

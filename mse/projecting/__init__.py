@@ -1,0 +1,1 @@
+"""Projections of fits under fixed catches or Fs."""

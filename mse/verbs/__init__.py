@@ -1,0 +1,1 @@
+"""The public functions. Only they combine computing, storing and reporting."""
