@@ -4,6 +4,8 @@ import codecs
 import re
 import tomllib
 from contextlib import suppress
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -68,10 +70,14 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path.name)[0]
 
 
+# Each cell of a grid reads its preset.
+_parsed = lru_cache(maxsize=8)(tomllib.loads)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     with suppress(tomllib.TOMLDecodeError, RecursionError):
-        return tomllib.loads(text)
+        return deepcopy(_parsed(text))
     try:
         # Text pasted from a web page or an email has no-break spaces.
         return tomllib.loads(text.replace("\xa0", " "))

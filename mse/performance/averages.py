@@ -63,7 +63,7 @@ class Averages:
 
         def record(model: str, slab: slice) -> dict[Any, Array]:
             block = {
-                name: projection[name].variable[positions[model], :, slab].values.swapaxes(0, 1)
+                name: projection.variables[name][positions[model], :, slab].values.swapaxes(0, 1)
                 for name in VARIABLES
             }
             values = statistics(block, settings, periods)

@@ -19,7 +19,7 @@ def rejections(history: xr.Dataset, summaries: Mapping[str, Any]) -> pd.DataFram
     rows = []
     for position, model in enumerate(history.operating_model.values):
         by_constraints, by_history, on_bound = (
-            history[name].variable[position].values
+            history.variables[name][position].values
             for name in ("rejected_by_constraints", "rejected_by_history", "fmsy_on_bound")
         )
         tried = by_history.sum() + len(by_history)
@@ -40,8 +40,10 @@ def rejections(history: xr.Dataset, summaries: Mapping[str, Any]) -> pd.DataFram
 def prior_shift(history: xr.Dataset) -> pd.DataFrame:
     rows = []
     for position, model in enumerate(history.operating_model.values if "draw" in history else ()):
-        before, after = (history[name].variable[position].values for name in ("prior_draw", "draw"))
-        for i, parameter in enumerate(history.parameter.values):
+        before, after = (
+            history.variables[name][position].values for name in ("prior_draw", "draw")
+        )
+        for i, parameter in enumerate(history.variables["parameter"].values):
             if np.isfinite(before[:, i]).all():
                 spread = before[:, i].std()
                 shift = (after[:, i].mean() - before[:, i].mean()) / spread if spread else np.nan
@@ -70,7 +72,7 @@ def index_misfit_notes(history: xr.Dataset) -> list[str]:
     worst: dict[str, float] = {}
     for position in _models_to_examine(history.operating_model.values):
         observed, expected = (
-            history[name].variable[position, :_REPLICATES_EXAMINED].values
+            history.variables[name][position, :_REPLICATES_EXAMINED].values
             for name in ("observed_index", "expected_index")
         )
         for i, name in enumerate(map(str, history["index"].values)):

@@ -69,16 +69,16 @@ def estimation_error(tests: dict[str, xr.Dataset], lag: int) -> pd.DataFrame:
     """
     rows = []
     for test, dataset in tests.items():
-        years = dataset.year.values - lag
+        years, procedures = dataset.year.values - lag, dataset.procedure.values
         for i, model in enumerate(dataset.operating_model.values):
-            for j, procedure in enumerate(dataset.procedure.values):
-                status = dataset.fit_status.variable[i, j, :MOST_REPLICATES].values
+            for j, procedure in enumerate(procedures):
+                status = dataset.variables["fit_status"][i, j, :MOST_REPLICATES].values
                 if not status.any():
                     continue
                 names = ("estimate", "estimate_lower", "estimate_upper", "truth")
                 arrays = [
                     status,
-                    *(dataset[name].variable[i, j, :MOST_REPLICATES].values for name in names),
+                    *(dataset.variables[name][i, j, :MOST_REPLICATES].values for name in names),
                 ]
                 columns: dict[str, Any] = {"end": slice(None) if test == "closed_loop" else -1}
                 columns |= {str(years[k]): k for k in np.flatnonzero(status.any(axis=0))}

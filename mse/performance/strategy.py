@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.performance.pooling import Mean
 from mse.studies.metrics import MEASURES
 
 
 def strategy_matrices(
-    means: Mapping[Any, Mean], options: Sequence[str], years: Any, axis: str
+    means: Sequence[Mapping[Any, Any]], options: Sequence[str], years: Any, axis: str
 ) -> xr.Dataset:
-    dimensions = ("measure", axis, "year")
+    """From the means of each measure, by operating model."""
+    dimensions = ("operating_model", "measure", axis, "year")
+    values = [[own[name].value for name in MEASURES] for own in means]
+    errors = np.array([[own[name].error for name in MEASURES] for own in means])
     return xr.Dataset(
-        {
-            "probability": (dimensions, np.clip([means[name].value for name in MEASURES], 0, 1)),
-            "mc_error": (dimensions, [means[name].error for name in MEASURES]),
-        },
+        {"probability": (dimensions, np.clip(values, 0, 1)), "mc_error": (dimensions, errors)},
         coords={"measure": list(MEASURES), axis: np.array(options, object), "year": years},
     )
 

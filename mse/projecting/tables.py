@@ -122,7 +122,8 @@ def _summarised(
         means: dict[str, Any] = {
             name: projector.mean(by_option, met) for name, (met, _) in MEASURES.items()
         }
-        matrices.append(strategy_matrices(means, [option.label], years, "option"))
+        matrix = strategy_matrices([means], [option.label], years, "option")
+        matrices.append(matrix.isel(operating_model=0))
         bands.append([projector.percentiles(statuses, name, (50, *INTERVAL)) for name in _SHOWN])
         rows += _decisions(projector, option.label, statuses, horizons)
         notes += _cap_notes(f"Under {option.label}", projector.share_capped(statuses))

@@ -25,7 +25,7 @@ from mse.storage.damage import check_whole, stored_messages
 from mse.storage.folders import Folder
 from mse.storage.formats import RUN_FORMAT_VERSION, check_version
 from mse.storage.inputs import local_study_folder
-from mse.storage.manifest import changed_files
+from mse.storage.manifest import changed_files, origins
 from mse.storage.revision import current_tree
 from mse.storage.run_store import STORE
 from mse.storage.stamp import code_stamp
@@ -85,6 +85,11 @@ class Results:
             f"The run was computed by other code (fisheries-mse {made_by}), "
             "so this answer may differ from what the run did.",
         )
+
+    @property
+    def _preparations(self) -> tuple[Folder, str] | None:
+        """Where the run keeps them, and under which basis; None if other code made them."""
+        return None if self._code_notes else (self._folder, origins(self._attributes)[None])
 
     def _stored(self, attribute: str, otherwise: Any = None) -> Any:
         """`otherwise` stands for an attribute that earlier releases did not store."""
@@ -224,12 +229,12 @@ class Results:
         """`probability` and `mc_error` by operating model (and "pooled"), measure,
         procedure and year."""
         procedures, years = self._stored("procedure_order"), self.projection.year.values
-        each = [
+        means = list(self._averages.means.values())
+        return (
             strategy_matrices(means, procedures, years, "procedure")
-            for means in self._averages.means.values()
-        ]
-        models = xr.Variable("operating_model", np.array(self._averages.models, object))
-        return xr.concat(each, models).sel(procedure=list(self.study["procedures"]))
+            .assign_coords(operating_model=np.array(self._averages.models, object))
+            .sel(procedure=list(self.study["procedures"]))
+        )
 
     @cached_property
     def comparison(self) -> pd.DataFrame:

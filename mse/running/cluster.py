@@ -8,10 +8,11 @@ import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mse.ground.errors import InputError
 from mse.ground.start_up import collect_garbage_seldom
@@ -21,11 +22,17 @@ from mse.storage.stamp import code_stamp
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> ThreadpoolController:
+    """The search takes longer than a small task, and only an import can change what it finds."""
+    return ThreadpoolController()
+
+
 def _single_threaded(function: Callable[..., Any], *arguments: Any) -> Any:
     """BLAS rounds differently on more threads, and the workers have the cores anyway."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be limited
 
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         return function(*arguments)
 
 

@@ -150,6 +150,11 @@ def check_continues(
         raise _different(place, changes, f"{mend} Or undo the change, or choose another folder.")
 
 
+def changes_to_models(stored: Mapping[str, Any], study: Study) -> list[str]:
+    """How a study differs from a stored run, its procedures and replicates apart."""
+    return _changes(_inputs(stored)[None], _inputs(manifest(study, "run"))[None], "")
+
+
 def other_code(stored: Mapping[str, Any], place: object, why: str = "") -> InputError:
     made_by = json.loads(stored["package_versions"])["fisheries-mse"]
     return InputError(

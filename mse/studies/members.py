@@ -1,6 +1,6 @@
 """A study's operating models: their cells, their weights, and whose luck each shares."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -49,6 +49,7 @@ class Members:
     def __init__(self, tables: Mapping[str, Table], files: Files, shared_luck: bool) -> None:
         self.models: dict[str, OperatingModel] = {}
         self.memberships: dict[str, Membership] = {}
+        self._kinds: dict[str, Callable[[Table, Files], OperatingModel]] = {}
         self.presets: dict[str, str | None] = {}
         self.lines: dict[str, list[str]] = {}
         """For each cell, the name of its table, then those that it extends."""
@@ -115,7 +116,9 @@ class Members:
         )
         kind = membership.kind or ("from_fit" if "fit" in table else "age_structured")
         self.presets[cell.name] = table.get("preset")
-        self.models[cell.name] = components.load("operating_models", kind)(table, files)
+        if kind not in self._kinds:
+            self._kinds[kind] = components.load("operating_models", kind)
+        self.models[cell.name] = self._kinds[kind](table, files)
         self.memberships[cell.name] = membership.model_copy(
             update={"kind": kind, "weight": membership.weight * cell.share, "every_cell": None}
         )
