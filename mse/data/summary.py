@@ -1,10 +1,14 @@
 """What was read, for the user to check."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mse.data.observations import Observations
 from mse.data.records import spans
+from mse.ground.arrays import Vector
 
 
 def used(data: Observations) -> str:
@@ -18,68 +22,27 @@ def used(data: Observations) -> str:
 
 def describe(data: Observations) -> pd.DataFrame:
     """One row for each series: its role, years, unit, range and stated error."""
-    units = [
-        f"relative {'numbers' if in_numbers else 'weight'}" for in_numbers in data.index_in_numbers
-    ]
+    columns = ["series", "role", "years", "values", "unit", "least", "most", "mean_log_sd"]
+    return pd.DataFrame(list(_rows(data)), columns=columns)
+
+
+def _rows(data: Observations) -> Iterator[tuple[Any, ...]]:
     catch_unit = data.unit or "unstated (taken as weight)"
-    series = [
-        *(
-            (name, "catch", catch_unit, values, sd)
-            for name, values, sd in zip(
-                data.fleet_names, data.catch_by_fleet, data.catch_sd, strict=True
-            )
-        ),
-        *(
-            (name, "index", unit, values, sd)
-            for name, unit, values, sd in zip(
-                data.index_names, units, data.indices, data.index_sd, strict=True
-            )
-        ),
-    ]
-    rows = []
-    for name, role, unit, values, sd in series:
-        known = np.isfinite(values)
-        error = np.nanmean(sd) if np.isfinite(sd).any() else np.nan
-        rows.append(
-            (
-                name,
-                role,
-                spans(data.years[known]),
-                known.sum(),
-                unit,
-                np.nanmin(values),
-                np.nanmax(values),
-                error,
-            )
-        )
+    for name, values, sd in zip(data.fleet_names, data.catch_by_fleet, data.catch_sd, strict=True):
+        yield name, "catch", *_of_series(data, catch_unit, values, sd)
+    for i, name in enumerate(data.index_names):
+        unit = f"relative {'numbers' if data.index_in_numbers[i] else 'weight'}"
+        yield name, "index", *_of_series(data, unit, data.indices[i], data.index_sd[i])
     for composition in data.compositions:
         known, ages = np.isfinite(composition.proportions[:, 0]), composition.ages
-        rows.append(
-            (
-                composition.name,
-                "ages",
-                spans(data.years[known]),
-                known.sum(),
-                "age",
-                ages[0],
-                ages[-1],
-                np.nan,
-            )
-        )
+        years = spans(data.years[known])
+        yield composition.name, "ages", years, known.sum(), "age", ages[0], ages[-1], np.nan
     if data.tacs:
-        tacs = data.tacs.values()
-        rows.append(
-            (
-                "tac",
-                "tac",
-                spans(np.array(list(data.tacs))),
-                len(tacs),
-                catch_unit,
-                min(tacs),
-                max(tacs),
-                np.nan,
-            )
-        )
-    return pd.DataFrame(
-        rows, columns=["series", "role", "years", "values", "unit", "least", "most", "mean_log_sd"]
-    )
+        tacs, years = data.tacs.values(), spans(np.array(list(data.tacs)))
+        yield "tac", "tac", years, len(tacs), catch_unit, min(tacs), max(tacs), np.nan
+
+
+def _of_series(data: Observations, unit: str, values: Vector, sd: Vector) -> tuple[Any, ...]:
+    known = np.isfinite(values)
+    error = np.nanmean(sd) if np.isfinite(sd).any() else np.nan
+    return spans(data.years[known]), known.sum(), unit, np.nanmin(values), np.nanmax(values), error

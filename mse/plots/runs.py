@@ -135,6 +135,28 @@ def kobe_over_time(results: Results, procedure: str | None = None, ax: Any = Non
     return ax.figure
 
 
+def _numbered_point(ax: Any, number: int, across: float, up: float, meets: bool) -> None:
+    ax.plot(
+        across,
+        up,
+        "o",
+        markersize=12,
+        color=BLUE if meets else "white",
+        markeredgecolor=BLUE,
+        clip_on=False,
+        zorder=3 + number,
+    )
+    ax.annotate(
+        str(number),
+        (across, up),
+        ha="center",
+        va="center",
+        fontsize=7.5,
+        color="white" if meets else "black",
+        zorder=3.5 + number,
+    )
+
+
 @styled
 def trade_off(
     results: Results,
@@ -161,35 +183,10 @@ def trade_off(
         ecolor=GREY,
         linewidth=0.8,
     )
-    for number, (label, across, up, meets) in enumerate(
-        zip(
-            labels,
-            first.value,
-            second.value,
-            results.comparison.meets_objectives,
-            strict=True,
-        ),
-        start=1,
-    ):
-        ax.plot(
-            across,
-            up,
-            "o",
-            markersize=12,
-            color=BLUE if meets else "white",
-            markeredgecolor=BLUE,
-            clip_on=False,
-            zorder=3 + number,
-        )
-        ax.annotate(
-            str(number),
-            (across, up),
-            ha="center",
-            va="center",
-            fontsize=7.5,
-            color="white" if meets else "black",
-            zorder=3.5 + number,
-        )
+    passing = results.comparison.meets_objectives
+    points = zip(labels, first.value, second.value, passing, strict=True)
+    for number, (label, across, up, meets) in enumerate(points, start=1):
+        _numbered_point(ax, number, across, up, meets)
         ax.plot([], [], " ", label=label)
     for objective in results._settings.objectives:
         if objective.period == period and objective.metric in (x, y):

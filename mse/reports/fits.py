@@ -19,32 +19,31 @@ from mse.reports.blocks import (
 from mse.results.fit import Fit
 from mse.results.fit_wording import diagnostic_tables, doubts, status, warnings
 
+_SERIES = ("b_over_bmsy", "f_over_fmsy", "biomass", "depletion", "f", "recruits")
 
-def contents(fit: Fit) -> Report:
-    fitted, ages = fit.groups["fitted"], "selectivity" in fit.groups["curves"]
+
+def _answer(fit: Fit) -> Section:
     table = fit.estimates.rename(columns={"lower": "5%", "upper": "95%"}).reset_index()
+    return Section(
+        "The answer",
+        [
+            Text(status(fit), "lead"),
+            *warnings_of(doubts(fit)),
+            Text(used(fit.data)),
+            *warnings_of(warnings(fit)),
+            grid(f"Status is that of year {fit.data.years[-1]}.", table),
+        ],
+    )
+
+
+def _stock(fit: Fit) -> Section:
     stock = Section(
         "The stock",
         [
             Pictures(
                 "The estimate and its 90% interval. Biomass is that at the start of the year.",
                 "series",
-                each(
-                    plots.stock_series,
-                    fit,
-                    [
-                        name
-                        for name in (
-                            "b_over_bmsy",
-                            "f_over_fmsy",
-                            "biomass",
-                            "depletion",
-                            "f",
-                            "recruits",
-                        )
-                        if name in fit.series
-                    ],
-                ),
+                each(plots.stock_series, fit, [name for name in _SERIES if name in fit.series]),
             ),
             Pictures(
                 "The Kobe plot, with contours around 50%, 80% and 95% of the last year's "
@@ -54,7 +53,7 @@ def contents(fit: Fit) -> Report:
             ),
         ],
     )
-    if ages:
+    if "selectivity" in fit.groups["curves"]:
         stock.blocks.append(
             Pictures(
                 "Selectivity at age; and recruits against spawning biomass, with the fitted curve.",
@@ -62,6 +61,11 @@ def contents(fit: Fit) -> Report:
                 [partial(plots.selectivity, fit), partial(plots.stock_recruit, fit)],
             )
         )
+    return stock
+
+
+def _fit_to_data(fit: Fit) -> Section:
+    fitted = fit.groups["fitted"]
     data = Section(
         "Fit to the data",
         [
@@ -86,6 +90,10 @@ def contents(fit: Fit) -> Report:
                 wide=True,
             )
         )
+    return data
+
+
+def _priors(fit: Fit) -> Section:
     priors = Section(
         "Priors",
         [
@@ -107,6 +115,10 @@ def contents(fit: Fit) -> Report:
                 wide=True,
             )
         )
+    return priors
+
+
+def _diagnostics(fit: Fit) -> Section:
     checks = Section(
         "Diagnostics", [grid("From the optimiser or sampler.", pd.DataFrame([fit.inference]))]
     )
@@ -129,31 +141,23 @@ def contents(fit: Fit) -> Report:
                 ),
             ),
         ]
-    sections = [
-        Section(
-            "The answer",
-            [
-                Text(status(fit), "lead"),
-                *warnings_of(doubts(fit)),
-                Text(used(fit.data)),
-                *warnings_of(warnings(fit)),
-                grid(f"Status is that of year {fit.data.years[-1]}.", table),
-            ],
-        ),
-        stock,
-        data,
-        priors,
-        checks,
-        Section(
-            "Specification",
-            [
-                grid("The data, as read.", describe(fit.data)),
-                Text(tomli_w.dumps(fit.settings), "code"),
-            ],
-        ),
-    ]
+    return checks
+
+
+def _specification(fit: Fit) -> Section:
+    return Section(
+        "Specification",
+        [
+            grid("The data, as read.", describe(fit.data)),
+            Text(tomli_w.dumps(fit.settings), "code"),
+        ],
+    )
+
+
+def contents(fit: Fit) -> Report:
+    parts = (_answer, _stock, _fit_to_data, _priors, _diagnostics, _specification)
     return Report(
         fit.title,
         f"{fit.model}, fitted by {fit.method} to {fit.data.years[0]}-{fit.data.years[-1]}.",
-        sections,
+        [part(fit) for part in parts],
     )

@@ -9,8 +9,20 @@ from mse.reports.blocks import Pictures, Report, Section, Text, each, grid, warn
 from mse.results.priors import Priors
 
 
-def contents(priors: Priors) -> Report:
+def _answer(priors: Priors) -> Section:
     kept, total = int(priors.draws.kept.sum()), priors.draws.sizes["draw"]
+    return Section(
+        "The answer",
+        [
+            Text(f"{kept:,} of {total:,} life histories pass every filter.", "lead"),
+            *([Text(priors.used)] if priors.used else []),
+            *warnings_of(priors.notes),
+            grid("Lognormal priors, as priors.toml holds them.", priors.table()),
+        ],
+    )
+
+
+def _draws(priors: Priors) -> Section:
     draws = Section(
         "The draws",
         [
@@ -37,18 +49,11 @@ def contents(priors: Priors) -> Report:
                 wide=True,
             )
         )
-    sections = [
-        Section(
-            "The answer",
-            [
-                Text(f"{kept:,} of {total:,} life histories pass every filter.", "lead"),
-                *([Text(priors.used)] if priors.used else []),
-                *warnings_of(priors.notes),
-                grid("Lognormal priors, as priors.toml holds them.", priors.table()),
-            ],
-        ),
-        draws,
-    ]
+    return draws
+
+
+def contents(priors: Priors) -> Report:
+    sections = [_answer(priors), _draws(priors)]
     if priors.trajectories is not None:
         sections.append(
             Section(

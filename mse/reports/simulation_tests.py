@@ -22,9 +22,8 @@ def _lead(results: Results) -> str:
     return f"Over the reference set, the typical error in the last year's B/BMSY is {span}."
 
 
-def contents(results: Results) -> Report:
-    names = list(results._stored("compared_with"))
-    answer = Section(
+def _answer(results: Results) -> Section:
+    return Section(
         "The answer",
         [
             Text(_lead(results), "lead"),
@@ -45,7 +44,11 @@ def contents(results: Results) -> Report:
             Text(studies.COMPARED_WITH),
         ],
     )
-    by_year = Section(
+
+
+def _by_year(results: Results) -> Section:
+    names = list(results._stored("compared_with"))
+    return Section(
         "Error by year",
         [
             Pictures(
@@ -58,7 +61,10 @@ def contents(results: Results) -> Report:
             )
         ],
     )
-    tables = Section(
+
+
+def _in_last_year(results: Results) -> Section:
+    return Section(
         "Error in the last year",
         [
             studies.error_table(
@@ -73,10 +79,13 @@ def contents(results: Results) -> Report:
             *studies.failures(results),
         ],
     )
+
+
+def contents(results: Results) -> Report:
     sections = [
-        answer,
-        by_year,
-        tables,
+        _answer(results),
+        _by_year(results),
+        _in_last_year(results),
         studies.conditioning(results),
         studies.specification(results),
     ]
