@@ -10,11 +10,11 @@ from mse.data.files import Files
 from mse.data.shared_columns import read_history
 from mse.data.stocks import COMMAND_SECTIONS, life_history_keys, preset
 from mse.ground.arrays import IntVector
+from mse.ground.block_streams import standard_normals
 from mse.ground.distributions import Distribution, realise
 from mse.ground.errors import InputError
 from mse.ground.schema import Table, merge, validate
 from mse.ground.size_limits import MAX_AGE
-from mse.ground.streams import standard_normals
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
 from operating_models import index_fitting, misreporting

@@ -10,10 +10,10 @@ import numpy as np
 from mse.data.files import Files
 from mse.data.observations import AgeComposition, Observations, total_catch_sd
 from mse.ground.arrays import IntVector, Matrix
+from mse.ground.block_streams import standard_normals, streams
 from mse.ground.distributions import distributions_in, realise
 from mse.ground.errors import InputError
 from mse.ground.schema import Table, validate
-from mse.ground.streams import standard_normals, stream
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
 from mse.population.age_structured import AgeStructuredPopulation
@@ -169,7 +169,7 @@ class FromFit:
     ) -> Replicates:
         future = calendar.schedule.years
         values = self.values[
-            [stream(seed, r, "draw of the fit").integers(len(self.values)) for r in replicates]
+            [one.integers(len(self.values)) for one in streams(seed, replicates, "draw of the fit")]
         ]
         noise = partial(standard_normals, seed, replicates, size=future + 1)
         population = self.model.population(values, future, noise)

@@ -7,8 +7,8 @@ import numpy as np
 from mse.biology.draws import JointPrior
 from mse.biology.recruitment import ar1, mean_one
 from mse.ground.arrays import Array, Cube, Matrix, Vector
+from mse.ground.block_streams import next_normals, streams
 from mse.ground.errors import InputError
-from mse.ground.streams import stream
 from mse.population.age_structured import AgeStructuredPopulation, Surveys
 from operating_models.gears import Gears
 from operating_models.scale import solve_pressure
@@ -130,19 +130,19 @@ class Histories:
     def draw(self, seed: int, replicates: Array, purpose: str = "") -> tuple[Draws, Rejections]:
         """A possible history for each replicate, redrawn from its own streams until it is."""
         count, names = len(replicates), self.prior.names
-        streams = [[stream(seed, r, purpose + name) for name in names] for r in replicates]
-        recruitment = [stream(seed, r, purpose + "past recruitment") for r in replicates]
+        by_key = [streams(seed, replicates, purpose + name) for name in names]
+        recruitment = streams(seed, replicates, purpose + "past recruitment")
         draws = Draws(
             np.empty((count, len(names))), np.empty((count, self.years - 1)), np.empty(count)
         )
         rejections = Rejections(np.zeros(count, int), np.zeros(count, int), draws.normals.copy())
         pending = np.arange(count)
         for attempt in range(_MOST_ATTEMPTS):
-            self._meet_constraints(streams, pending, draws.normals, rejections.by_constraints)
+            self._meet_constraints(by_key, pending, draws.normals, rejections.by_constraints)
             if attempt == 0:
                 rejections.first_normals[:] = draws.normals
-            for row in pending:
-                draws.recruitment[row] = recruitment[row].standard_normal(self.years - 1)
+            own = [recruitment[row] for row in pending.tolist()]
+            draws.recruitment[pending] = next_normals(own, self.years - 1)
             draws.pressure[pending] = np.nan
             trial = draws.rows(pending)
             possible = self.solve(trial)[2]
@@ -158,15 +158,17 @@ class Histories:
 
     def _meet_constraints(
         self,
-        streams: list[list[np.random.Generator]],
+        by_key: list[list[np.random.Generator]],
         pending: Array,
         normals: Matrix,
         rejected: Array,
     ) -> None:
         width = normals.shape[1]
         while len(pending) and width:
-            batch = np.array([[s.standard_normal(_BATCH) for s in streams[row]] for row in pending])
-            batch = batch.transpose(0, 2, 1)
+            rows = pending.tolist()
+            batch = np.stack(
+                [next_normals([key[row] for row in rows], _BATCH) for key in by_key], axis=2
+            )
             allowed = self.prior.allowed(self.prior.values(batch.reshape(-1, width))).reshape(
                 -1, _BATCH
             )
