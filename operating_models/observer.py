@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from mse.data.observations import AgeComposition, Observations
-from mse.ground.arrays import Cube, IntVector, Matrix, Vector
+from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
+from mse.ground.block_streams import standard_normals, streams
 from mse.ground.distributions import log_sd
-from mse.ground.streams import standard_normals, stream
 from mse.loop.calendar import Calendar
+from mse.loop.contracts import BlockData
 from mse.population.base import Population
 from operating_models import index_errors
 from operating_models.changes import scaling
@@ -158,32 +159,35 @@ class Observer:
         pooled = at_age[:, :, :oldest].copy()
         for age in range(oldest, at_age.shape[2]):
             pooled[:, :, -1] += at_age[:, :, age]
-        samples[:, first:end] = np.nan
         start = plan.first_year or self.years[0]
         years = self.years[first:end]
         due = (years >= start) & ((years - start) % plan.every == 0)
-        for row, replicate in enumerate(self.replicates):
-            totals = pooled[row].sum(axis=1)
-            which = np.flatnonzero(due & (totals > 0))
-            shares = pooled[row, which] / totals[which, None]
-            if plan.sample_size != "exact" and len(which):
-                process = f"ages of {sampling.name}"
-                if first == 0:
-                    shares = stream(self.seed, replicate, f"past {process}").multinomial(
-                        plan.sample_size, shares
+        totals = pooled.sum(axis=2)
+        taken = due & (totals > 0)
+        shares = pooled / np.where(taken, totals, np.nan)[:, :, None]
+        if plan.sample_size != "exact":
+            self._draw_ages(f"ages of {sampling.name}", plan.sample_size, shares, taken, first)
+        samples[:, first:end] = shares
+
+    def _draw_ages(self, process: str, size: int, shares: Cube, taken: Array, first: int) -> None:
+        """Replace the true shares by a sample's, in the rows and years in which one is taken."""
+        if first == 0:
+            for row, random in enumerate(streams(self.seed, self.replicates, f"past {process}")):
+                if taken[row].any():
+                    shares[row, taken[row]] = (
+                        random.multinomial(size, shares[row, taken[row]]) / size
                     )
-                else:
-                    # A stream for each year, as the numbers used depend on the stock.
-                    shares = np.array(
-                        [
-                            stream(self.seed, replicate, f"{process} in {year}").multinomial(
-                                plan.sample_size, p
-                            )
-                            for year, p in zip(years[which], shares, strict=True)
-                        ]
-                    )
-                shares = shares / plan.sample_size
-            samples[row, first + which] = shares
+            return
+        # A stream for each year, as the numbers used depend on the stock.
+        for column in np.flatnonzero(taken.any(axis=0)):
+            rows, name = (
+                np.flatnonzero(taken[:, column]),
+                f"{process} in {self.years[first + column]}",
+            )
+            for row, random in zip(
+                rows, streams(self.seed, self.replicates[rows], name), strict=True
+            ):
+                shares[row, column] = random.multinomial(size, shares[row, column]) / size
 
     def _compositions(self, row: int, end: int) -> tuple[AgeComposition, ...]:
         compositions = {}
@@ -198,6 +202,19 @@ class Observer:
         for real in self.gears.data.compositions if self.gears.data else ():
             compositions[real.name] = _after_real_ages(real, compositions.get(real.name), end)
         return tuple(compositions.values())
+
+    def block_data(self, end: int) -> BlockData:
+        """Views that cannot be written to."""
+        catch, indices = self.catch[:, :, :end], self.indices[:, :, :end]
+        return BlockData(
+            self.years[:end].copy(),
+            self.gears.indices,
+            np.broadcast_to(catch, catch.shape),
+            np.broadcast_to(self._stated_catch_sd[:, :end], catch.shape),
+            np.broadcast_to(indices, indices.shape),
+            np.broadcast_to(self._stated_index_sd[:, :end], indices.shape),
+            lambda row: self.observations(row, end),
+        )
 
     def observations(self, row: int, end: int) -> Observations:
         """Copies, so that a procedure can neither reach other years nor alter the record."""

@@ -6,15 +6,16 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.ground.arrays import Array, IntVector, Vector
+from mse.ground.block_streams import standard_normals
 from mse.ground.distributions import log_sd
-from mse.ground.streams import standard_normals
 from mse.loop.advice import EFFORT, TAC, Estimate, summarise
 from mse.loop.calendar import Calendar
+from mse.loop.contracts import BlockData, Estimates, FitStatus
 from mse.loop.truth import Basis
 from mse.population.age_structured import AgeStructuredPopulation
 from operating_models.changes import scaling
 from operating_models.observer import Observer
-from operating_models.true_outlook import TrueOutlook
+from operating_models.true_outlook import TrueBlockOutlook, TrueOutlook
 
 
 class Replicates:
@@ -51,6 +52,9 @@ class Replicates:
     def observations(self, row: int, through: int) -> Observations:
         return self.observer.observations(row, through - self.first_year + 1)
 
+    def block_data(self, through: int) -> BlockData:
+        return self.observer.block_data(through - self.first_year + 1)
+
     def true_quantities(self, year: int, basis: Basis) -> Mapping[str, Vector]:
         return self.population.quantities(year - self.first_year, basis == "exploitable")
 
@@ -59,6 +63,15 @@ class Replicates:
             self._truths[year] = self.true_quantities(year, "spawning")
         after, values = year - self.first_year + 1, self._truths[year]
         return summarise(TrueOutlook(self.population, row, after, values, self._regime, self.max_f))
+
+    def block_truth(self, year: int) -> Estimates:
+        population, values = self.population, self.true_quantities(year, "spawning")
+        outlook = None
+        if TrueBlockOutlook.suits(population):
+            after = year - self.first_year + 1
+            outlook = TrueBlockOutlook(population, after, values, self._regime, self.max_f)
+        status = np.full(population.replicates, FitStatus.CONVERGED, np.uint8)
+        return Estimates(status, values, lambda row: self.truth(row, year), outlook)
 
     def fish(self, first: int, last: int, kind: IntVector, advice: Vector) -> None:
         population = self.population

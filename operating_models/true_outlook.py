@@ -1,12 +1,24 @@
-"""One replicate's true stock, as a faultless assessment would see it."""
+"""The true stock, as a faultless assessment would see it: one replicate's, or a block's."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mse.ground.arrays import Array, Vector
 from mse.loop.advice import TAC, Fishing
+from mse.loop.block_forecast import PopulationOutlook
+from mse.loop.contracts import BlockFishing
 from mse.loop.forecast import StockOutlook
-from mse.population.base import Population
+from mse.population.base import Population, Record, longer
+
+
+def _expecting(branch: Population, first: int, regime: Vector) -> Population:
+    """The branch, with the expected recruitment in place of its luck after year `first`."""
+    later, expected = branch.multiplier[:, first + 1 :], regime[first + 1 :]
+    later[:], later[:, : len(expected)] = regime[-1], expected
+    return branch
 
 
 @dataclass
@@ -28,10 +40,8 @@ class TrueOutlook(StockOutlook):
 
     def with_room(self, years: int) -> Population:
         if self._branch is None or self._branch.years < self.first + years:
-            self._branch = self.population.branch(self.row, self.first + years)
-            later = self._branch.multiplier[:, self.first + 1 :]
-            expected = self.regime[self.first + 1 :]
-            later[:], later[:, : len(expected)] = self.regime[-1], expected
+            branch = self.population.branch(self.row, self.first + years)
+            self._branch = _expecting(branch, self.first, self.regime)
         return self._branch
 
     def known(self, years: Sequence[Fishing]) -> Sequence[Fishing]:
@@ -40,3 +50,49 @@ class TrueOutlook(StockOutlook):
             Fishing(TAC, tuple(catch[year])) if fishing.is_guess else fishing
             for year, fishing in enumerate(years, start=self.first)
         ]
+
+
+class TrueBlockOutlook(PopulationOutlook):
+    """Every row's `TrueOutlook`."""
+
+    def __init__(
+        self,
+        population: Population,
+        first: int,
+        values: Mapping[str, Vector],
+        regime: Vector,
+        max_f: float,
+    ) -> None:
+        branches: list[Population] = []
+
+        def with_room(years: int) -> Population:
+            if not branches or branches[0].years < first + years:
+                branches[:] = [_expecting(_whole_branch(population, first + years), first, regime)]
+            return branches[0]
+
+        super().__init__(values, with_room, first, max_f)
+        self._population = population
+
+    @staticmethod
+    def suits(population: Population) -> bool:
+        """One that branches in its own way has state that a copy of the block would share."""
+        return type(population).branch is Population.branch
+
+    def known(self, years: Sequence[BlockFishing]) -> Sequence[BlockFishing]:
+        catch = self._population.record.catch
+        return [
+            BlockFishing(np.full(len(catch), TAC), catch[:, year]) if fishing.is_guess else fishing
+            for year, fishing in enumerate(years, start=self.first)
+        ]
+
+
+def _whole_branch(population: Population, years: int) -> Population:
+    """`Population.branch`, for every row."""
+    own, more = copy.copy(population), max(years - population.years, 0)
+    own.years += more
+    own.record = Record(*(longer(part, more) for part in own.record))
+    own.stock = own.stock._replace(
+        **{name: longer(getattr(own.stock, name), more) for name in own.yearly_state}
+    )
+    own.multiplier = own.stock.multiplier
+    return own

@@ -1,18 +1,20 @@
-"""Harvest rules."""
+"""Harvest rules. Each advises a block of replicates at once."""
 
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.data.later_values import whole_index
-from mse.data.observations import Observations
-from mse.ground.errors import UnusableDataError
+from mse.ground.arrays import IntVector, Vector
 from mse.ground.schema import Spec
-from mse.loop.advice import FISHING_MORTALITY, NO_DYNAMICS, TAC, Advice, Estimate, Fishing
+from mse.loop.advice import EFFORT, FISHING_MORTALITY, NO_DYNAMICS, TAC
+from mse.loop.contracts import Briefing, Reading
 from mse.population.base import DEFAULT_MAX_F
-from mse.population.rebuilding import highest_meeting
 from procedures import indicators
+
+_REBUILDING_TOLERANCE = 1e-4  # of the highest level
 
 
 class ConstantCatch(Spec):
@@ -30,12 +32,11 @@ class ConstantCatch(Spec):
         self.require_one_of("catch", "multiple")
         return self
 
-    def __call__(self, data: Observations, state: dict[str, Any]) -> float:
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
         if self.multiple is None:
-            return self.catch or 0.0
-        return self.multiple * state.setdefault(
-            "recent_catch", indicators.recent_catch(data, self.recent_years)
-        )
+            return TAC, np.full(len(briefing.data), self.catch or 0.0)
+        recent = indicators.recent_catch(briefing, self.recent_years)
+        return TAC, self.multiple * briefing.first("recent_catch", recent)
 
 
 class ConstantEffort(Spec):
@@ -44,8 +45,8 @@ class ConstantEffort(Spec):
     effort: float = Field(1.0, ge=0)
     """1 is the status quo. A list gives one procedure for each."""
 
-    def __call__(self) -> Advice:
-        return Advice(effort=self.effort)
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
+        return EFFORT, np.full(len(briefing.data), self.effort)
 
 
 class _FromEstimate(Spec):
@@ -61,15 +62,19 @@ class _FromEstimate(Spec):
             raise ValueError(f"percentile runs from 0 to 100; write {100 * self.percentile:g}")
         return self
 
-    def _cautious(self, estimate: Estimate) -> Estimate:
+    @property
+    def needs_estimate(self) -> bool:
+        return True
+
+    def _cautious(self, briefing: Briefing) -> Reading:
+        estimate = briefing.estimate
+        assert estimate is not None
         return estimate if self.percentile is None else estimate.at_percentile(self.percentile)
 
-    def _advise(
-        self, estimate: Estimate, f: float | None, f_over_fmsy: float | None
-    ) -> Advice | float:
+    def _advise(self, estimate: Reading, f: Vector, relative: bool) -> tuple[int, Vector]:
         if self.advice == "tac":
-            return estimate.catch_at(f=f, f_over_fmsy=f_over_fmsy)
-        return Advice(f=f if f_over_fmsy is None else f_over_fmsy * estimate.f_msy)
+            return TAC, estimate.catch_at(f, relative)
+        return FISHING_MORTALITY, f * estimate.quantity("f_msy") if relative else f
 
 
 class ConstantF(_FromEstimate):
@@ -89,10 +94,11 @@ class ConstantF(_FromEstimate):
     def needs_estimate(self) -> bool:
         return self.f is None
 
-    def __call__(self, estimate: Estimate | None) -> Advice | float:
-        if estimate is None:
-            return Advice(f=self.f)
-        return self._advise(self._cautious(estimate), self.f, self.f_over_fmsy)
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
+        f = np.full(len(briefing.data), self.f_over_fmsy if self.f is None else self.f)
+        if briefing.estimate is None:
+            return FISHING_MORTALITY, f
+        return self._advise(self._cautious(briefing), f, relative=self.f is None)
 
 
 class HockeyStick(_FromEstimate):
@@ -119,19 +125,33 @@ class HockeyStick(_FromEstimate):
             raise ValueError("min_f_over_fmsy is above f_over_fmsy; lower it")
         return self
 
-    def __call__(self, estimate: Estimate) -> Advice | float:
-        estimate = self._cautious(estimate)
-        status = estimate.depletion if self.relative_to == "b0" else estimate.b_over_bmsy
-        if status != status:
-            raise ValueError(f"the estimate has no biomass relative to {self.relative_to}")
-        if status >= self.trigger:
-            height = 1.0
-        else:
-            height = (
-                (status - self.limit) / (self.trigger - self.limit) if status > self.limit else 0.0
-            )
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
+        estimate = self._cautious(briefing)
+        status = estimate.quantity("depletion" if self.relative_to == "b0" else "b_over_bmsy")
+        briefing.progress.fail_where(
+            np.isnan(status),
+            f"ValueError: the estimate has no biomass relative to {self.relative_to}",
+        )
+        slope = np.where(
+            status > self.limit, (status - self.limit) / (self.trigger - self.limit), 0
+        )
+        height = np.where(status >= self.trigger, 1.0, slope)
         multiple = self.min_f_over_fmsy + height * (self.f_over_fmsy - self.min_f_over_fmsy)
-        return self._advise(estimate, None, multiple)
+        return self._advise(estimate, multiple, relative=True)
+
+
+def _highest_rebuilding(status_at: Callable[[Vector], Vector], most: Vector) -> Vector:
+    """Each row's highest level up to `most` that reaches BMSY, by bisection; 0 if none does.
+
+    Rows that are settled are given NaN, which spares their projections.
+    """
+    low = np.where(status_at(most) >= 1, most, 0.0)
+    high = np.where(status_at(np.where(low < most, 0.0, np.nan)) >= 1, most, low)
+    while (searching := high - low > _REBUILDING_TOLERANCE * most).any():
+        middle = np.where(searching, 0.5 * (low + high), np.nan)
+        rebuilds = status_at(middle) >= 1
+        low, high = np.where(rebuilds, middle, low), np.where(searching & ~rebuilds, middle, high)
+    return low
 
 
 class Rebuild(_FromEstimate):
@@ -142,30 +162,32 @@ class Rebuild(_FromEstimate):
     using: Literal["f", "catch"] = "f"
     """F-recover or Y-recover."""
 
-    def __call__(self, estimate: Estimate, year: int, state: dict[str, Any]) -> Advice | float:
-        estimate = self._cautious(estimate)
-        outlook, remaining = (
-            estimate._outlook,
-            state.setdefault("deadline", year + self.years) - year,
-        )
-        if outlook is None:
-            raise ValueError(NO_DYNAMICS)
-        if remaining <= 0:
-            return self._advise(estimate, None, 1.0)
-        is_f = self.using == "f"
+    def advise_block(self, briefing: Briefing) -> tuple[IntVector, Vector]:
+        estimate = self._cautious(briefing)
+        remaining = briefing.first("deadline", briefing.year + self.years) - briefing.year
+        briefing.progress.fail_where(~estimate.can_project(), f"ValueError: {NO_DYNAMICS}")
+        level, is_late = self._level(briefing, estimate, remaining), remaining <= 0
+        late_kind, late = self._advise(estimate, np.where(is_late, 1.0, np.nan), relative=True)
+        kind, early = self._advise(estimate, level, False) if self.using == "f" else (TAC, level)
+        return np.where(is_late, late_kind, kind), np.where(is_late, late, early)
 
-        def rebuilt(level: float) -> bool:
-            plan = [Fishing(FISHING_MORTALITY if is_f else TAC, level)] * remaining
-            draws = outlook.after(plan).quantities()["b_over_bmsy"]
-            return bool(outlook.percentile(draws, estimate._percentile) >= 1)
-
-        level = (
-            highest_meeting(
-                rebuilt, min(estimate.f_msy, DEFAULT_MAX_F) if is_f else estimate.msy, 1e-4
-            )
-            or 0.0
+    def _level(self, briefing: Briefing, estimate: Reading, remaining: Vector) -> Vector:
+        """NaN after the deadline, which is later in a row whose first fits failed."""
+        progress, level = briefing.progress, np.full(len(remaining), np.nan)
+        if self.using == "f":
+            kind, name = FISHING_MORTALITY, "f_msy"
+            most = np.minimum(estimate.quantity(name), DEFAULT_MAX_F)
+        else:
+            kind, name = TAC, "msy"
+            most = estimate.quantity(name)
+        progress.fail_where(
+            (remaining > 0) & ~(most >= 0), f"rebuild needs the estimate's {name}; give it"
         )
-        return self._advise(estimate, level, None) if is_f else level
+        for years in np.unique(remaining[progress.active & (remaining > 0)]):
+            rows = remaining == years
+            status_at = partial(estimate.b_over_bmsy_after, int(years), kind)
+            level[rows] = _highest_rebuilding(status_at, np.where(rows, most, np.nan))[rows]
+        return level
 
 
 class IndexSlope(Spec):
@@ -182,16 +204,20 @@ class IndexSlope(Spec):
     target_slope: float = 0.0
     """Above 0, the TAC falls unless the stock grows."""
 
-    def __call__(self, data: Observations, last_tac: float, state: dict[str, Any]) -> float:
-        excess = indicators.index_slope(data, self.index, self.years) - self.target_slope
-        gain = self.gain_down if excess < 0 and self.gain_down is not None else self.gain
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
+        excess = indicators.index_slope(briefing, self.index, self.years) - self.target_slope
+        down = self.gain if self.gain_down is None else self.gain_down
         # A multiple of nothing is nothing, so a closed fishery reopens from its last open TAC.
-        if last_tac > 0:
-            state["open_tac"] = last_tac
-        elif excess <= 0:
-            return 0.0
-        base = state.get("open_tac") or float(data.catch[data.catch > 0][-1])
-        return max(base * (1 + gain * excess), 0.0)
+        is_open = briefing.last_tac > 0
+        base = briefing.remember("open_tac", briefing.last_tac, is_open)
+        stays_closed = ~is_open & (excess <= 0)
+        if np.isnan(base).any():
+            base = np.where(np.isnan(base), indicators.last_positive_catch(briefing), base)
+            briefing.progress.fail_where(
+                np.isnan(base) & ~stays_closed, "there is no earlier TAC or catch to reopen from"
+            )
+        tac = np.maximum(base * (1 + np.where(excess < 0, down, self.gain) * excess), 0.0)
+        return TAC, np.where(stays_closed, 0.0, tac)
 
 
 class IndexTarget(Spec):
@@ -212,18 +238,23 @@ class IndexTarget(Spec):
     limit: float = Field(0.0, ge=0, le=1)
     """Below this share of the target, the TAC is also multiplied by index / limit."""
 
-    def __call__(self, data: Observations, state: dict[str, Any]) -> float:
-        if not state:
-            first, last = self.reference_years or (data.years[-1] - 4, data.years[-1])
-            within = (data.years >= first) & (data.years <= last)
-            years, index = whole_index(data, self.index)
-            reference = index[(years >= first) & (years <= last) & (index > 0)]
-            if not len(reference):
-                raise UnusableDataError(
-                    f"the index has no value in the reference years, {first} to {last}"
-                )
-            state["index"] = float(reference.mean())
-            state["catch"] = float(np.nanmean(data.catch[within]))
-        ratio = indicators.index_mean(data, self.index, self.years) / (self.target * state["index"])
-        brake = ratio / self.limit if ratio < self.limit else 1.0
-        return (state["catch"] if self.catch is None else self.catch) * ratio**self.gain * brake
+    def advise_block(self, briefing: Briefing) -> tuple[int, Vector]:
+        index, catch = self._references(briefing)
+        ratio = indicators.index_mean(briefing, self.index, self.years) / (self.target * index)
+        brake = np.where(ratio < self.limit, ratio / self.limit, 1.0)
+        return TAC, (catch if self.catch is None else self.catch) * ratio**self.gain * brake
+
+    def _references(self, briefing: Briefing) -> tuple[Vector, Vector]:
+        """The mean index and catch of the reference years, as each row first saw them."""
+        data = briefing.data
+        first, last = self.reference_years or (data.years[-1] - 4, data.years[-1])
+        years, indices = indicators.whole_indices(briefing, self.index)
+        indices = indices[:, (years >= first) & (years <= last)]
+        index = indicators.mean_where(indices, indices > 0)
+        briefing.progress.fail_where(
+            np.isnan(index) & ~briefing.has("index"),
+            f"the index has no value in the reference years, {first} to {last}",
+        )
+        catches = data.catch[:, (data.years >= first) & (data.years <= last)]
+        catch = indicators.mean_where(catches, ~np.isnan(catches))
+        return briefing.first("index", index), briefing.first("catch", catch)

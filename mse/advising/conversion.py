@@ -10,7 +10,8 @@ from mse.data.units import factor, kind
 from mse.ground.arrays import Array
 from mse.ground.errors import InputError
 from mse.loop.advice import TAC, Estimate, Outlook
-from mse.loop.procedure import Procedure, ProcedureSettings, Step
+from mse.loop.manager import Step
+from mse.loop.procedure import Procedure, ProcedureSettings
 from mse.studies.study import Study
 
 _AMOUNTS = ("biomass", "b0", "b_msy", "msy")

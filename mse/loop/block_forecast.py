@@ -42,7 +42,7 @@ class PopulationOutlook:
         for year, (kind, level, _) in enumerate(self.known(years), start=self.first):
             if level.ndim == 1:
                 split = np.where((kind == TAC)[:, None], population.shares, population.pattern)
-                level = level[:, None] * np.where((kind == EFFORT)[:, None], last_f, split)  # noqa: PLW2901
+                level = level[:, None] * np.where((kind == EFFORT)[:, None], last_f, split)
             population.advance(year, level[:, None], kind != TAC, self.max_f)
         return _Forecast(self, population, tuple(years))
 

@@ -5,79 +5,94 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mse.ground.arrays import Array
 from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
+from mse.loop.contracts import Block, BlockFishing
 from mse.loop.estimation import (
     Outcome,
     Trial,
     blank_estimates,
-    count_messages,
-    record_estimate,
+    count_bounds,
+    record_estimates,
     stacked,
 )
-from mse.loop.procedure import Manager, Memory, Procedure
-from mse.loop.stages import Situation
+from mse.loop.manager import Manager, Steps
+from mse.loop.memory import Memory
+from mse.loop.one_by_one import Source
+from mse.loop.procedure import Procedure
 
-Watcher = Callable[[Decision, Situation, Memory], None]
+Watcher = Callable[[Decision, Block, Memory], None]
+
+
+class _Log:
+    """A decision's outputs are recorded in the first year that its advice applies."""
+
+    def __init__(self, procedure: Procedure, trial: Trial) -> None:
+        self._procedure, self._trial = procedure, trial
+        shape = (len(trial.numbers), trial.calendar.schedule.years)
+        self._advised = np.full((len(ADVICE_KINDS), *shape), np.nan)
+        self._decided: dict[str, Array] = {
+            "rule_advice": np.full(shape, np.nan),
+            "fit_status": np.zeros(shape, np.uint8),
+            "advice_status": np.zeros(shape, np.uint8),
+            "on_bound": np.zeros(shape, bool),
+        }
+        self._estimates = blank_estimates(*shape) if procedure.estimator else {}
+        self._messages: Counter[str] = Counter()
+
+    def advice(self, first: int, last: int, advice: BlockFishing) -> None:
+        start = self._trial.calendar.first_year
+        rows, columns = np.arange(len(advice.kind)), slice(first - start, last - start + 1)
+        self._advised[advice.kind, rows, columns] = advice.level[:, None]
+
+    def decision(self, decision: Decision, steps: Steps) -> None:
+        column, procedure = decision.first_year - self._trial.calendar.first_year, self._procedure
+        self._decided["rule_advice"][:, column] = steps.rule_advice
+        self._decided["advice_status"][:, column] = steps.advice_status
+        remarks = steps.ahead.remarks if steps.ahead else {}
+        self._messages.update((remarks | steps.failures).values())
+        if steps.ahead is None:
+            return
+        estimates = steps.ahead.estimates
+        self._decided["fit_status"][:, column] = estimates.status
+        self._decided["on_bound"][list(estimates.on_bound), column] = True
+        count_bounds(self._messages, estimates)
+        record_estimates(self._estimates, column, estimates, procedure.settings.intervals)
+        truth = self._trial.replicates.true_quantities(decision.last_data_year, procedure.basis)
+        self._estimates["truth"][:, column] = stacked(truth)
+
+    def outcome(self) -> Outcome:
+        projection = {
+            **self._trial.replicates.projection(self._trial.at_age),
+            **dict(zip(("tac", "advised_f", "advised_effort"), self._advised, strict=True)),
+            **self._decided,
+        }
+        return Outcome({"": projection, "assessments": self._estimates}, self._messages)
 
 
 def closed_loop(procedure: Procedure, trial: Trial, watch: Watcher | None = None) -> Outcome:
     """Project a block of replicates under one procedure.
 
-    A decision's outputs are recorded in the first year that its advice applies. `watch` sees each
-    replicate just before each decision.
+    `watch` sees the block just before each decision.
     """
-    replicates, calendar = trial.replicates, trial.calendar
-    manager = Manager(procedure, trial.assumptions)
-    numbers = trial.numbers.tolist()
-    shape = (len(numbers), calendar.schedule.years)
-    advised = np.full((len(ADVICE_KINDS), *shape), np.nan)
-    rule_advice = np.full(shape, np.nan)
-    fit_status, advice_status = np.zeros((2, *shape), np.uint8)
-    on_bound = np.zeros(shape, bool)
-    estimates = blank_estimates(*shape) if procedure.estimator else {}
-    messages: Counter[str] = Counter()
+    calendar, numbers, rows = trial.calendar, trial.numbers.tolist(), len(trial.numbers)
+    manager, log = Manager(procedure, trial.assumptions), _Log(procedure, trial)
+    source, memory = Source(trial.replicates, rows), Memory.after(calendar.agreed_tacs, rows)
 
-    def implement(first: int, last: int, kinds: np.ndarray, advice: np.ndarray) -> None:
-        columns = slice(first - calendar.first_year, last - calendar.first_year + 1)
-        advised[kinds, np.arange(len(numbers)), columns] = advice[:, None]
-        replicates.fish(first, last, kinds, advice)
+    def implement(first: int, last: int, advice: BlockFishing) -> None:
+        log.advice(first, last, advice)
+        trial.replicates.fish(first, last, advice.kind.copy(), advice.level.copy())
 
     for year, tac in calendar.agreed_tacs.items():
-        implement(year, year, np.full(len(numbers), TAC), np.full(len(numbers), tac))
-    memories = [Memory.after(calendar.agreed_tacs) for _ in numbers]
+        implement(year, year, BlockFishing(np.full(rows, TAC), np.full(rows, tac)))
     for decision in calendar.decisions(procedure.settings.interval):
         _, through, first, last = decision
-        column, outputs = first - calendar.first_year, []
-        for row, memory in enumerate(memories):
-            truth = replicates.truth(row, through) if manager.sees_truth else None
-            situation = Situation(
-                replicates.observations(row, through), first, trial.seed, numbers[row], truth
-            )
-            if watch:
-                watch(decision, situation, memory)
-            step = manager.decide(situation, memory, last)
-            outputs.append(step[:5])
-            if step.estimate is not None:
-                record_estimate(estimates, row, column, step.estimate, procedure.settings.intervals)
-                on_bound[row, column] = bool(step.estimate.on_bound)
-            if step.message or step.estimate is not None:
-                count_messages(messages, step.estimate, step.message or step.remark)
-        kinds, advice, rule_advice[:, column], advice_status[:, column], fit_status[:, column] = (
-            zip(*outputs, strict=True)
-        )
-        if estimates:
-            estimates["truth"][:, column] = stacked(
-                replicates.true_quantities(through, procedure.basis)
-            )
-        implement(first, last, np.array(kinds), np.array(advice))
-
-    projection = {
-        **replicates.projection(trial.at_age),
-        **dict(zip(("tac", "advised_f", "advised_effort"), advised, strict=True)),
-        "rule_advice": rule_advice,
-        "fit_status": fit_status,
-        "advice_status": advice_status,
-        "on_bound": on_bound,
-    }
-    return Outcome({"": projection, "assessments": estimates}, messages)
+        truth = source.truth(through) if manager.sees_truth else None
+        block = Block(source.data(through), first, trial.seed, numbers, truth)
+        if watch:
+            watch(decision, block, memory)
+        steps = manager.decide(block, memory, last)
+        log.decision(decision, steps)
+        implement(first, last, steps.advice)
+    return log.outcome()

@@ -16,6 +16,9 @@ from mse.data.observations import Observations
 from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
 from mse.loop.advice import Estimate
 
+PlainFunction = Callable[..., Any]
+"""A rule or an estimator for one replicate, whose arguments are supplied by name."""
+
 
 class FitStatus(IntEnum):
     NO_FIT = 0
@@ -62,12 +65,19 @@ class BlockData:
     @property
     def catch(self) -> Matrix:
         """Total catch by row and year."""
-        by_fleet = self.catch_by_fleet
-        return sum((by_fleet[:, fleet] for fleet in range(1, by_fleet.shape[1])), by_fleet[:, 0])
+        return _over_fleets(self.catch_by_fleet)
+
+    @property
+    def last_catch(self) -> Vector:
+        return _over_fleets(self.catch_by_fleet[:, :, -1]).copy()
+
+
+def _over_fleets(catch: Array) -> Array:
+    return sum((catch[:, fleet] for fleet in range(1, catch.shape[1])), catch[:, 0])
 
 
 class BlockFishing(NamedTuple):
-    """One year of a forecast: each row's `Fishing`."""
+    """Each row's advice, or its `Fishing` in one year of a forecast."""
 
     kind: IntVector
     level: Array
@@ -113,6 +123,11 @@ class Estimates:
     on_bound: dict[int, tuple[str, ...]] = field(default_factory=dict)
     """The parameters on a bound, for the rows that have any."""
 
+    @property
+    def given(self) -> Array:
+        """Whether each row has an estimate, converged or not."""
+        return (self.status == FitStatus.CONVERGED) | (self.status == FitStatus.NOT_CONVERGED)
+
 
 @dataclass
 class Block:
@@ -127,6 +142,10 @@ class Block:
     truth: Estimates | None = None
     """For `perfect` and `shortcut` alone."""
 
+    @classmethod
+    def of_one(cls, data: Observations, year: int, seed: int = 0, replicate: int = 0) -> "Block":
+        return cls(BlockData.of([data]), year, seed, [replicate])
+
 
 @runtime_checkable
 class BlockEstimator(Protocol):
@@ -137,4 +156,85 @@ class BlockEstimator(Protocol):
 
         Report a row's failure in its status and message. An exception fails every row (as
         UNUSABLE_DATA for an `UnusableDataError`), so raise only what holds for any row alike.
+        """
+
+
+@dataclass
+class Progress:
+    """Which rows are still on their way to advice. A row's first failure is the one reported."""
+
+    active: Array
+    failures: dict[int, str] = field(default_factory=dict)
+
+    def fail(self, row: int, message: str) -> None:
+        self.active[row] = False
+        self.failures.setdefault(row, message)
+
+    def fail_where(self, rows: Array, message: str) -> None:
+        for row in np.flatnonzero(rows & self.active).tolist():
+            self.fail(row, message)
+
+
+class Reading(Protocol):
+    """A block's estimates as the loop hands them to a rule, with the forecast made.
+
+    A row that is given NaN is skipped. Rows that have failed hold any value.
+    """
+
+    def quantity(self, name: str) -> Vector:
+        """One of `ESTIMATED`, in the procedure's `status_year`."""
+
+    def catch_at(self, f: Vector, relative: bool) -> Vector:
+        """The catch in the advice year, at each row's F or multiple of its FMSY."""
+
+    def at_percentile(self, percentile: float) -> "Reading": ...
+
+    def can_project(self) -> Array:
+        """Whether each row's estimate has dynamics."""
+
+    def b_over_bmsy_after(self, years: int, kind: int, level: Vector) -> Vector:
+        """After so many years of one catch or F, from the advice year."""
+
+
+@dataclass
+class Briefing:
+    """All that a rule may know at one decision."""
+
+    data: BlockData
+    year: int
+    """The first year of the advice."""
+    last_tac: Vector
+    estimate: Reading | None
+    followed: IntVector
+    """The position of each row's index, for a rule that names none."""
+    progress: Progress
+    state: dict[str, tuple[Array, Vector]]
+    """By name, the rows that have a value and their values. Use the methods."""
+
+    def has(self, name: str) -> Array:
+        return self.state[name][0] if name in self.state else np.zeros(len(self.data), bool)
+
+    def remember(self, name: str, values: Vector | float, where: Array) -> Vector:
+        """Keep these rows' values for later decisions, unless the row has failed.
+
+        Returns every row's latest, which is NaN if it has none.
+        """
+        where = where & self.progress.active
+        latest = np.where(where, values, self.state[name][1] if name in self.state else np.nan)
+        self.state[name] = self.has(name) | where, latest
+        return latest
+
+    def first(self, name: str, values: Vector | float) -> Vector:
+        """The values at the first decision that each row's rule reached."""
+        return self.remember(name, values, ~self.has(name))
+
+
+@runtime_checkable
+class BlockRule(Protocol):
+    """A Spec, or what its `assuming(biology)` returns, that advises a block in one call."""
+
+    def advise_block(self, briefing: Briefing) -> tuple[int | IntVector, Vector]:
+        """The kind of advice (`TAC`, `FISHING_MORTALITY` or `EFFORT`), and each row's value.
+
+        Fail a row through `briefing.progress`. An exception fails every row.
         """

@@ -8,13 +8,18 @@ import numpy as np
 
 from mse.ground.arrays import Array, IntVector
 from mse.ground.streams import stream
-from mse.loop.advice import INTERVAL, Estimate, FittedOutlook
+from mse.loop.advice import INTERVAL, Estimate, FittedOutlook, Outlook
 from mse.loop.calendar import Calendar
-from mse.loop.procedure import FitStatus, Manager, Memory, Procedure
-from mse.loop.stages import Assumptions, Situation
+from mse.loop.contracts import Block, BlockData, Estimates, FitStatus
+from mse.loop.manager import Manager
+from mse.loop.memory import Memory
+from mse.loop.one_by_one import Source
+from mse.loop.procedure import Procedure
+from mse.loop.stages import Assumptions
 from mse.loop.truth import Replicates
 
 QUANTITIES = ("msy", "depletion", "b_over_bmsy", "f_over_fmsy")
+_BOUNDS = ("estimate_lower", "estimate_upper")
 
 
 class Trial(NamedTuple):
@@ -45,75 +50,85 @@ def stacked(quantities: Mapping[str, Array]) -> Array:
     return np.stack([quantities[name] for name in QUANTITIES], axis=-1)
 
 
-def record_estimate(
-    table: dict[str, Array], row: int, column: int, estimate: Estimate, intervals: bool
+def _converged(estimates: Estimates) -> list[int]:
+    return np.flatnonzero(estimates.status == FitStatus.CONVERGED).tolist()
+
+
+def _with_errors(estimate: Estimate) -> Outlook | None:
+    return estimate._uncertainty() if estimate._uncertainty else estimate._outlook
+
+
+def record_estimates(
+    table: dict[str, Array], column: int, estimates: Estimates, intervals: bool
 ) -> None:
-    table["estimate"][row, column] = [getattr(estimate, name) for name in QUANTITIES]
-    if estimate.converged and estimate._outlook and (intervals or not estimate._uncertainty):
-        outlook = estimate._uncertainty() if estimate._uncertainty else estimate._outlook
+    """A sample's intervals are always stored. A mode's cost a Hessian, and must be asked for."""
+    given = estimates.given
+    table["estimate"][given, column] = stacked(estimates.values)[given]
+    if estimates.outlook is not None and not intervals:
+        return
+    for row in _converged(estimates):
+        estimate = estimates.row(row)
+        outlook = _with_errors(estimate) if intervals or not estimate._uncertainty else None
         if isinstance(outlook, FittedOutlook):
             draws = stacked(outlook.quantities())
-            for name, percentile in zip(
-                ("estimate_lower", "estimate_upper"), INTERVAL, strict=True
-            ):
+            for name, percentile in zip(_BOUNDS, INTERVAL, strict=True):
                 table[name][row, column] = outlook.percentile(draws, percentile)
 
 
-def count_messages(messages: Counter[str], estimate: Estimate | None, message: str) -> None:
-    if message:
-        messages[message] += 1
-    for name in estimate.on_bound if estimate else ():
-        messages[f"{name} is on a bound"] += 1
+def count_bounds(messages: Counter[str], estimates: Estimates) -> None:
+    for names in estimates.on_bound.values():
+        messages.update(f"{name} is on a bound" for name in names)
 
 
-def _record_trajectories(
-    table: dict[str, Array], row: int, estimate: Estimate | None, status: int
-) -> None:
-    table["fit_status"][row] = status
-    if estimate is None or status != FitStatus.CONVERGED:
-        return
-    outlook = estimate._uncertainty() if estimate._uncertainty else estimate._outlook
-    if not isinstance(outlook, FittedOutlook):
-        record_estimate(table, row, -1, estimate, intervals=False)
-        return
-    draws = stacked(outlook.trajectories())
-    for name, percentile in zip(
-        ("estimate_lower", "estimate_upper", "estimate"), (*INTERVAL, 50), strict=True
-    ):
-        table[name][row] = outlook.percentile(draws, percentile)
+def _record_trajectories(table: dict[str, Array], rows: list[int], estimates: Estimates) -> None:
+    """`rows` are the table's, one for each of the estimates'."""
+    table["fit_status"][rows] = estimates.status[:, None]
+    last_year = stacked(estimates.values)
+    for place in _converged(estimates):
+        outlook = _with_errors(estimates.row(place))
+        if not isinstance(outlook, FittedOutlook):
+            table["estimate"][rows[place], -1] = last_year[place]
+            continue
+        draws = stacked(outlook.trajectories())
+        for name, percentile in zip((*_BOUNDS, "estimate"), (*INTERVAL, 50), strict=True):
+            table[name][rows[place]] = outlook.percentile(draws, percentile)
+
+
+def _self_test(
+    manager: Manager, block: Block, estimates: Estimates, table: dict[str, Array]
+) -> list[str]:
+    """Fit data that each converged fit simulates. Returns the failures' messages."""
+    simulated = {}
+    for row in _converged(estimates):
+        if isinstance(outlook := estimates.row(row)._outlook, FittedOutlook):
+            random = stream(block.seed, block.replicates[row], "self-test")
+            simulated[row], trajectories = outlook.simulate(random)
+            table["truth"][row] = stacked(trajectories)
+    if not simulated:
+        return []
+    data, numbers = list(simulated.values()), [block.replicates[row] for row in simulated]
+    own = Block(BlockData.of(data), block.year, block.seed, numbers)
+    refitted = manager.assess(own, Memory(len(data)))
+    _record_trajectories(table, list(simulated), refitted)
+    return [f"in the self-test, {message}" for message in refitted.messages.values()]
 
 
 def simulation_test(procedure: Procedure, trial: Trial) -> Outcome:
     """Fit each replicate's history (the cross-test), then data from that fit (the self-test)."""
-    manager, replicates = Manager(procedure, trial.assumptions), trial.replicates
-    last = trial.calendar.first_year - 1
-    years = replicates.observations(0, last).years
-    count = len(trial.numbers)
+    manager, count = Manager(procedure, trial.assumptions), len(trial.numbers)
+    source, last = Source(trial.replicates, count), trial.calendar.first_year - 1
+    truth = source.truth(last) if manager.sees_truth else None
+    block = Block(source.data(last), last + 1, trial.seed, trial.numbers.tolist(), truth)
+    years = block.data.years
     cross, own = (
         blank_estimates(count, len(years)) | {"fit_status": np.zeros((count, len(years)), np.uint8)}
         for _ in range(2)
     )
     for column, year in enumerate(years):
-        cross["truth"][:, column] = stacked(replicates.true_quantities(year, procedure.basis))
-    messages: Counter[str] = Counter()
-    for row, number in enumerate(trial.numbers):
-        truth = replicates.truth(row, last) if manager.sees_truth else None
-        situation = Situation(
-            replicates.observations(row, last), last + 1, trial.seed, number, truth
-        )
-        estimate, status, message = manager.assess(situation, Memory())
-        _record_trajectories(cross, row, estimate, status)
-        count_messages(messages, estimate, message)
-        if (
-            estimate
-            and status == FitStatus.CONVERGED
-            and isinstance(estimate._outlook, FittedOutlook)
-        ):
-            data, trajectories = estimate._outlook.simulate(stream(trial.seed, number, "self-test"))
-            own["truth"][row] = stacked(trajectories)
-            estimate, status, message = manager.assess(
-                Situation(data, last + 1, trial.seed, number), Memory()
-            )
-            _record_trajectories(own, row, estimate, status)
-            count_messages(messages, None, message and f"in the self-test, {message}")
+        cross["truth"][:, column] = stacked(trial.replicates.true_quantities(year, procedure.basis))
+    estimates = manager.assess(block, Memory(count))
+    _record_trajectories(cross, list(range(count)), estimates)
+    messages = Counter(estimates.messages.values())
+    count_bounds(messages, estimates)
+    messages.update(_self_test(manager, block, estimates, own))
     return Outcome({"cross_test": cross, "self_test": own}, messages)

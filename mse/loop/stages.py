@@ -6,7 +6,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import PydanticUserError, create_model
@@ -20,8 +20,10 @@ from mse.ground.errors import InputError, located
 from mse.ground.schema import Spec, Table, validate
 from mse.ground.streams import stream
 from mse.loop.advice import Estimate
+from mse.loop.contracts import BlockEstimator, BlockRule, PlainFunction
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.options import restored, stored
+from mse.loop.traits import AssumesBiology, FollowsIndex, NeedsEstimate, ReadsFiles
 from mse.loop.user_code import UserFunction
 
 SUPPLIED = ("data", "estimate", "state", "last_tac", "year", "rng", "noise", "biology")
@@ -41,20 +43,13 @@ class Assumptions:
 class Situation:
     """All that may be handed to a stage at one decision, for one replicate."""
 
-    __slots__ = ("_replicate", "_seed", "data", "estimate", "last_tac", "state", "truth", "year")
+    __slots__ = ("_replicate", "_seed", "data", "estimate", "last_tac", "state", "year")
     estimate: Estimate | None
     last_tac: float
     state: dict[str, Any]
 
-    def __init__(
-        self,
-        data: Observations,
-        year: int,
-        seed: int,
-        replicate: int,
-        truth: Estimate | None = None,
-    ) -> None:
-        self.data, self.year, self.truth = data, year, truth
+    def __init__(self, data: Observations, year: int, seed: int, replicate: int) -> None:
+        self.data, self.year = data, year
         self._seed, self._replicate = seed, replicate
 
     def generator(self, group: str) -> np.random.Generator:
@@ -68,10 +63,19 @@ class Situation:
         return generator.standard_normal(len(self.data.years))
 
 
+class RowStage(NamedTuple):
+    """A stage with no block form."""
+
+    call: Callable[[Situation], object]
+    path: str | None = None
+    """The user's file, in which an error's line is sought."""
+
+
 class Stage:
     """A component is a plain function, whose other arguments are its options, or a Spec.
 
-    A Spec is callable, or has `assuming(biology)`, which returns the function to call.
+    A Spec is a `BlockEstimator` or a `BlockRule`, or is called like a plain function, or has
+    `assuming(biology)`, which returns one of these.
     """
 
     def __init__(self, group: str, table: Table, files: Files) -> None:
@@ -86,39 +90,21 @@ class Stage:
             raise InputError(f'kind: name the function too, as "{kind}:function"')
         self.user_code = UserFunction.named(kind, files) if ":" in kind else None
         component = self.user_code.load() if self.user_code else components.load(group, kind)
-        self.spec: Any = None
+        self.spec: Spec | None = None
         self.options: Table = {}
-        if isinstance(component, type) and issubclass(component, Spec):
-            if self.user_code is None:
-                prepare = getattr(component, "with_files", None)
-                whole = prepare(options, files) if prepare else options
-                if "columns" not in options:
-                    # Those of a `config` file describe the data of `mse fit`, not the loop's.
-                    whole.pop("columns", None)
-                self.spec = validate(component, whole)
-                self.stated = self.spec.table()
-                return
+        if not (isinstance(component, type) and issubclass(component, Spec)):
+            self.options, self.stated = _checked_options(component, options), options
+        elif self.user_code:
             raise InputError(f"kind: {kind} should be a plain function")
-        try:
-            checked = validate(_options_of(component), options)
-        except InputError as error:
-            raise InputError(
-                f"{error} (We supply only arguments named {', '.join(SUPPLIED)}.)"
-            ) from None
-        self.options = {
-            # A tuple reaches the function as one.
-            key: restored(
-                value if isinstance(value, list | tuple | dict) else getattr(checked, key)
-            )
-            for key, value in options.items()
-        }
-        self.stated = options
+        else:
+            self.spec = _checked_spec(component, options, files)
+            self.stated = self.spec.table()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "function"}
 
     @cached_property
-    def function(self) -> Callable[..., Any]:
+    def function(self) -> Any:
         if self.user_code:
             return self.user_code.load()
         return self.spec or components.load(self.group, self.kind)
@@ -127,38 +113,47 @@ class Stage:
     def sees_truth(self) -> bool:
         return self.kind in _SEE_THE_TRUTH
 
-    def _wanted_by(self, function: Callable[..., Any]) -> list[str]:
-        allowed = (*SUPPLIED, "truth") if self.sees_truth else SUPPLIED
-        return [name for name in inspect.signature(function).parameters if name in allowed]
-
     @property
     def needs_estimate(self) -> bool:
+        if isinstance(self.spec, NeedsEstimate):
+            return bool(self.spec.needs_estimate)
+        if not callable(self.function):
+            return False
         parameter = inspect.signature(self.function).parameters.get("estimate")
-        required = parameter is not None and parameter.default is parameter.empty
-        return bool(getattr(self.spec, "needs_estimate", required))
+        return parameter is not None and parameter.default is parameter.empty
 
     @property
     def may_choose_index(self) -> bool:
         if self.spec is None:
-            return "data" in self._wanted_by(self.function)
-        return getattr(self.spec, "index", "") is None
+            return "data" in _wanted_by(self.function)
+        return isinstance(self.spec, FollowsIndex) and self.spec.index is None
 
     @property
     def assumes_biology(self) -> bool:
         if self.spec is None:
-            return "biology" in self._wanted_by(self.function)
+            return "biology" in _wanted_by(self.function)
         return "biology" in type(self.spec).model_fields
 
     def table(self) -> Table:
         return {"kind": self.kind, **(stored(self.stated) if self.spec is None else self.stated)}
 
-    def assuming(self, biology: Table | None) -> Callable[[Situation], Any]:
-        """The stage as a function of the situation, given the study's assumed biology."""
-        function, fixed = self.function, dict(self.options)
-        if hasattr(self.spec, "assuming"):
-            with located(self.kind):
-                function = self.spec.assuming(biology)
-        wants = self._wanted_by(function)
+    def as_estimator(self, biology: Table | None) -> BlockEstimator | RowStage:
+        """Ready to call, given the study's assumed biology."""
+        own = self._assuming(biology)
+        return own if isinstance(own, BlockEstimator) else self._by_row(own, biology)
+
+    def as_rule(self, biology: Table | None) -> BlockRule | RowStage:
+        own = self._assuming(biology)
+        return own if isinstance(own, BlockRule) else self._by_row(own, biology)
+
+    def _assuming(self, biology: Table | None) -> Any:
+        if not isinstance(self.spec, AssumesBiology):
+            return self.function
+        with located(self.kind):
+            return self.spec.assuming(biology)
+
+    def _by_row(self, function: PlainFunction, biology: Table | None) -> RowStage:
+        fixed, wants = dict(self.options), _wanted_by(function)
         if "biology" in wants:
             fixed["biology"] = _required(biology)
         names = [name for name in wants if name not in ("biology", "rng")]
@@ -185,10 +180,37 @@ class Stage:
             with printing_to_stderr:
                 return call(situation)
 
-        return call_diverted if self.spec is None else call
+        path = self.user_code.path if self.user_code else None
+        return RowStage(call_diverted if self.spec is None else call, path)
 
 
-def _mutable_defaults(function: Callable[..., Any]) -> Table:
+def _wanted_by(function: PlainFunction) -> list[str]:
+    return [name for name in inspect.signature(function).parameters if name in SUPPLIED]
+
+
+def _checked_spec(component: type[Spec], options: Table, files: Files) -> Spec:
+    whole = component.with_files(options, files) if isinstance(component, ReadsFiles) else options
+    if "columns" not in options:
+        # Those of a `config` file describe the data of `mse fit`, not the loop's.
+        whole.pop("columns", None)
+    return validate(component, whole)
+
+
+def _checked_options(function: PlainFunction, options: Table) -> Table:
+    try:
+        checked = validate(_options_of(function), options)
+    except InputError as error:
+        raise InputError(
+            f"{error} (We supply only arguments named {', '.join(SUPPLIED)}.)"
+        ) from None
+    return {
+        # A tuple reaches the function as one.
+        key: restored(value if isinstance(value, list | tuple | dict) else getattr(checked, key))
+        for key, value in options.items()
+    }
+
+
+def _mutable_defaults(function: PlainFunction) -> Table:
     return {
         name: parameter.default
         for name, parameter in inspect.signature(function).parameters.items()
@@ -213,7 +235,7 @@ def _required(biology: Table | None) -> Biology:
     return assumed_biology(biology)
 
 
-def _options_of(function: Callable[..., Any]) -> type[Spec]:
+def _options_of(function: PlainFunction) -> type[Spec]:
     """A function's other arguments, as the schema of its table."""
     fields: dict[str, Any] = {}
     for name, parameter in inspect.signature(function).parameters.items():

@@ -1,13 +1,14 @@
 """What the closed loop asks of an operating model."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 from mse.data.observations import Observations
 from mse.ground.arrays import Array, IntVector, Vector
 from mse.ground.schema import Table
 from mse.loop.advice import Estimate
 from mse.loop.calendar import Calendar
+from mse.loop.contracts import BlockData, Estimates
 
 Basis = Literal["spawning", "exploitable"]
 """The true biomass that an estimator's is compared with."""
@@ -31,6 +32,17 @@ class Replicates(Protocol):
 
     def projection(self, at_age: bool) -> Mapping[str, Array]:
         """The store's projection variables, once every year has been fished."""
+
+
+@runtime_checkable
+class BlockReplicates(Protocol):
+    """What `Replicates` may add, to spare the loop a call for each row."""
+
+    def block_data(self, through: int) -> BlockData:
+        """Every row's `observations`."""
+
+    def block_truth(self, year: int) -> Estimates:
+        """Every row's `truth`."""
 
 
 class Layout(NamedTuple):

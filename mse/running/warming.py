@@ -6,8 +6,12 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.loop.calendar import Calendar, Schedule
-from mse.loop.procedure import Manager, Memory, Procedure
-from mse.loop.stages import Assumptions, Situation
+from mse.loop.contracts import Block
+from mse.loop.manager import Manager
+from mse.loop.memory import Memory
+from mse.loop.procedure import Procedure
+from mse.loop.stages import Assumptions
+from mse.loop.traits import FitsAlone
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
 from mse.running.cluster import Call, Workers
@@ -25,7 +29,7 @@ def _assess_something(procedure: Procedure, assumptions: Assumptions) -> None:
     data = Observations(
         years, ("catch",), years[None] * 1.0, unstated, ("index",), index[None], unstated, (False,)
     )
-    Manager(procedure, assumptions).assess(Situation(data, 21, 0, 0), Memory())
+    Manager(procedure, assumptions).assess(Block.of_one(data, 21), Memory())
 
 
 def warm_up(study: Study, pool: Workers) -> None:
@@ -35,7 +39,7 @@ def warm_up(study: Study, pool: Workers) -> None:
     assessing = {
         (p.estimator.kind, p.estimator.stated.get("method")): p
         for p in study.procedures.values()
-        if p.estimator and hasattr(p.estimator.spec, "fit")
+        if p.estimator and isinstance(p.estimator.spec, FitsAlone)
     }
     assumptions = next(iter(study.assumptions.values()))
     calls: list[Call] = [

@@ -20,7 +20,8 @@ from mse.ground.schema import Spec, Table, validate
 from mse.ground.size_limits import MAX_PROCEDURES, MAX_REPLICATES
 from mse.ground.streams import seed_with_luck
 from mse.loop.calendar import Calendar, Schedule
-from mse.loop.procedure import Manager, Procedure
+from mse.loop.manager import Manager
+from mse.loop.procedure import Procedure
 from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
 from mse.studies.assumptions import Settlement

@@ -22,8 +22,11 @@ from mse.ground.errors import InputError
 from mse.ground.numbers_in_text import number
 from mse.loop.advice import ADVICE_KINDS, TAC
 from mse.loop.calendar import Decision
-from mse.loop.procedure import Manager, Memory, Procedure, Step
-from mse.loop.stages import Situation
+from mse.loop.contracts import Block
+from mse.loop.manager import Manager, Step
+from mse.loop.memory import Memory
+from mse.loop.procedure import Procedure
+from mse.loop.traits import FollowsIndex
 from mse.results.recommendation import AdviceSheet, Recommendation
 from mse.results.run import open_results
 from mse.storage.folders import Folder
@@ -134,7 +137,7 @@ def advise(
         *_about_data(observations, origin),
         *units.notes,
         *of_code,
-        *_about_later_values(observations, chosen, decision, memory.index),
+        *_about_later_values(observations, chosen, decision, memory),
         *(_about_stock(loaded, model_name) if chosen.assumes_biology and not named else ()),
         *manager.notes,
         *(tacs.notes(decision) if previous.kind == TAC else ()),
@@ -186,13 +189,14 @@ def _about_data(data: Observations, origin: dict) -> Iterator[str]:
 
 
 def _about_later_values(
-    data: Observations, procedure: Procedure, decision: Decision, followed: str | None
+    data: Observations, procedure: Procedure, decision: Decision, memory: Memory
 ) -> tuple[str, ...]:
     if not data.later_indices:
         return ()
     rule, estimator = procedure.rule, procedure.estimator
-    if rule and hasattr(rule.spec, "index"):
-        followed = rule.spec.index or followed or data._usual_index()
+    if rule and isinstance(rule.spec, FollowsIndex):
+        settled = None if memory.index is None else data.index_names[memory.index[0]]
+        followed = rule.spec.index or settled or data._usual_index()
         outcome = f"were used for {followed}, so the rule saw newer data than it was tested with"
         if not data.later_indices.get(followed):
             outcome = f"were not used, as the rule follows {followed}"
@@ -256,14 +260,14 @@ def _decide(
     for one in [*earlier, decision]:
         later = data.later_indices if one is decision else {}
         seen = replace(data.through(one.last_data_year), tacs={}, later_indices=later)
-        memory.tacs = tacs.current(one)
-        if memory.last_advice is None or memory.last_advice[0] == TAC:
-            memory.last_advice = Memory.after(memory.tacs).last_advice
+        memory.set_tacs(tacs.current(one))
+        if (last := memory.last_advice) is None or last.kind[0] == TAC:
             previous = tacs.previous(one, seen)
         else:
-            previous = Previous(*memory.last_advice, "the last decision, repeated on these data")
-        step = manager.decide(Situation(seen, one.first_year, *identity), memory, one.last_year)
-    return step, previous
+            source = "the last decision, repeated on these data"
+            previous = Previous(last.kind.item(), last.level.item(), source)
+        steps = manager.decide(Block.of_one(seen, one.first_year, *identity), memory, one.last_year)
+    return steps.row(0), previous
 
 
 def _steps(

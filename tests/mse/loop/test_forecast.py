@@ -6,8 +6,10 @@ import pytest
 import mse
 from mse.loop.advice import summarise
 from mse.loop.closed_loop import closed_loop
-from mse.loop.procedure import Manager, Memory
-from mse.loop.stages import Situation
+from mse.loop.contracts import Block
+from mse.loop.manager import Manager
+from mse.loop.memory import Memory
+from mse.loop.stages import RowStage
 from procedures.assessing import assess
 from tests.stocks import MODELS, NOISELESS, project, settings_of, simulated_data, study, trial
 
@@ -58,9 +60,9 @@ def test_each_model_takes_fmsy_from_a_stock_that_it_describes(model):
     truth = fit.model.population(fit.solution.values, future=3)
     built, conditioned = trial(study(procedures={"p": AT_FMSY | {"estimator": {"kind": model}}}))
     manager = Manager(built.procedures["p"], conditioned.assumptions)
-    manager._estimator = lambda _: summarise(fit.outlook)
+    manager._estimator = RowStage(lambda _: summarise(fit.outlook))
     agreed = 1.5 * float(truth.reference.msy[0, 0])
-    step = manager.decide(Situation(data, 2022, 1, 0), Memory.after({2021: agreed}), 2022)
+    step = manager.decide(Block.of_one(data, 2022), Memory.after({2021: agreed}), 2022).row(0)
     truth.fish(30, np.array([[agreed, step.advice]]), False)
     assert truth.status(31, 32)["f_over_fmsy"] == pytest.approx(1, rel=1e-6)
     assert step.forecast.biomass == pytest.approx(truth.record.ssb[0, 31])

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import mse
-from mse.loop.procedure import Manager, Memory
-from mse.loop.stages import Situation
+from mse.loop.contracts import Block
+from mse.loop.manager import Manager
+from mse.loop.memory import Memory
 from mse.studies.study import build_study, load_study
 
 LAZY = "def rule():\n    from utils import GAIN\n    return GAIN\n"
@@ -68,7 +69,9 @@ def decide(tmp_path):
 
     def steps(study, procedure=None):
         manager = Manager(procedure or study.procedures["p"], study.assumptions["base"])
-        return [manager.decide(Situation(data, 2021, 1, n), Memory(), 2021) for n in range(2)]
+        return [
+            manager.decide(Block.of_one(data, 2021, 1, n), Memory(), 2021).row(0) for n in range(2)
+        ]
 
     return steps
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mse
-from mse.loop.procedure import Manager, Memory
-from mse.loop.stages import Situation
+from mse.loop.contracts import Block
+from mse.loop.manager import Manager
+from mse.loop.memory import Memory
 from mse.studies.study import load_study
 from tests.stocks import BIOLOGY, HISTORY, MODELS, project, simulated_data, study
 
@@ -121,7 +122,7 @@ def test_data_that_lack_the_studys_series_settle_on_one_of_their_own():
     data.indices[data.index_names.index("acoustic")] *= 20_000
     manager, memory = Manager(loaded.procedures["p"], loaded.assumptions["base"]), Memory()
     tacs = [
-        manager.decide(Situation(data.through(year), year + 2, 1, 0), memory, year + 2).advice
+        manager.decide(Block.of_one(data.through(year), year + 2), memory, year + 2).row(0).advice
         for year in (2018, 2019)
     ]
     assert 0.5 < tacs[1] / tacs[0] < 2
