@@ -162,16 +162,25 @@ def tune(
     max_risk: Annotated[float | None, Option(help="A cap on limit risk.")] = None,
     risk_metric: Annotated[str, Option(help="The metric that it caps.")] = "limit_risk_mean_annual",
     out: Annotated[Path | None, Option(help="A TOML file for the tuned procedure.")] = None,
+    run: Annotated[
+        str | None,
+        Option(help="A run of this study, whose fit to the indices then need not be redone."),
+    ] = None,
     replicates: options.Replicates = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Solve a procedure's parameter for an objective. Exits with 1 if it cannot be reached."""
+    """Solve a procedure's parameter for an objective. Exits with 1 if it cannot be reached.
+
+    The study may also be a run's folder.
+    """
+    from mse.verbs.tune import names_a_run
+
     years = re.fullmatch(r"(\d+)[-:](\d+)", period)
     tuning = mse.tune(
-        _announced(study, replicates, seed),
+        study if names_a_run(study) else _announced(study, replicates, seed),
         procedure,
         parameter,
         target=target,
@@ -180,6 +189,9 @@ def tune(
         bounds=bounds,
         max_risk=max_risk,
         risk_metric=risk_metric,
+        run=run,
+        replicates=replicates,
+        seed=seed,
         workers=workers,
         scheduler=scheduler,
         out=out,

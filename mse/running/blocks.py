@@ -60,6 +60,11 @@ def prepare_once(job: Job, folder: Folder, basis: str) -> Preparation:
     return preparation
 
 
+def prepare_from(job: Job, kept: tuple[Folder, str] | None) -> Preparation:
+    """Takes a finished run's, given its folder and basis, and writes nothing there."""
+    return (kept and kept_preparation(*kept, job.name)) or prepare(job)
+
+
 def condition(job: Job, preparation: Preparation, numbers: IntVector) -> Trial:
     with located(f"operating_models.{job.name}"):
         replicates = job.model.condition(job.seed, numbers, job.calendar, preparation.shared)

@@ -6,22 +6,23 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
+import xarray as xr
 
 from mse.data.observations import Observations
 from mse.data.writer import data_tables
 from mse.ground.errors import InputError
-from mse.loop.calendar import Decision
+from mse.loop.calendar import Calendar, Decision
 from mse.loop.closed_loop import closed_loop
+from mse.loop.contracts import Block, FitStatus
 from mse.loop.estimation import Trial
-from mse.loop.procedure import FitStatus, Memory, Procedure
-from mse.loop.stages import Situation
+from mse.loop.memory import Memory
+from mse.loop.procedure import Procedure
+from mse.loop.traits import FitsAlone
 from mse.results.run import Results, open_results
-from mse.running.blocks import Job, condition, prepare
+from mse.running.blocks import Job, condition, prepare_from
 from mse.running.cluster import Workers
 from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION
-from mse.storage.manifest import origins
-from mse.storage.preparations import kept_preparation
 
 ORIGIN = "replay.json"
 
@@ -44,10 +45,10 @@ class Replay:
 def _data_at(procedure: Procedure, trial: Trial, year: int) -> Observations:
     seen = []
 
-    def watch(decision: Decision, situation: Situation, memory: Memory) -> None:
+    def watch(decision: Decision, block: Block, memory: Memory) -> None:
         if decision.first_year == year:
             seen.append(
-                replace(situation.data.through(decision.last_data_year), tacs=dict(memory.tacs))
+                replace(block.data.row(0).through(decision.last_data_year), tacs=memory.tacs_of(0))
             )
 
     closed_loop(procedure, trial, watch)
@@ -80,27 +81,11 @@ def replay(
         Folder(out).check_free("replay", "data.csv", overwrite)
     place = {"operating_model": name, "procedure": procedure, "replicate": replicate}
     job, here = Job.of(study, name), Workers()
-    kept = None
-    if not results._code_notes:
-        kept = kept_preparation(results._folder, origins(results._attributes)[None], name)
-    trial = here.hold(condition, job, kept or here.hold(prepare, job), np.array([replicate]))
+    preparation = here.hold(prepare_from, job, results._preparations)
+    trial = here.hold(condition, job, preparation, np.array([replicate]))
     if results.kind == "run":
         stored = results.projection[["fit_status", "tac"]].sel(place)
-        years = [
-            decision.first_year for decision in study.calendar.decisions(chosen.settings.interval)
-        ]
-        failed = [
-            first for first in years if stored.fit_status.sel(year=first) > FitStatus.CONVERGED
-        ]
-        year = (
-            (failed[0] if failed else max(years, default=0))
-            if year is None
-            else study.calendar.year_named(year)
-        )
-        if year not in years:
-            raise InputError(
-                f"no advice starts in {year}. Choose from: {', '.join(map(str, years))}."
-            )
+        year = _decision_year(study.calendar, chosen, stored.fit_status, year)
         data = here.hold(_data_at, chosen, trial, year)
         status, tac = int(stored.fit_status.sel(year=year)), float(stored.tac.sel(year=year))
     else:
@@ -110,7 +95,7 @@ def replay(
     files[ORIGIN] = json.dumps(
         {"format_version": FORMAT_VERSION, **place, "year": year, "seed": job.seed}, indent=1
     )
-    if chosen.estimator and hasattr(spec := chosen.estimator.spec, "fit"):
+    if chosen.estimator and isinstance(spec := chosen.estimator.spec, FitsAlone):
         table = spec.with_biology(trial.assumptions.biology).table() | {
             "method": spec.method or spec.default_loop_method
         }
@@ -119,9 +104,25 @@ def replay(
             chosen.estimator.kind,
         )
     if out is not None:
-        with (folder := Folder(out)).claim_free("replay", "data.csv", overwrite):
-            for stale in ("ages.csv", "fit.toml"):
-                folder.remove(stale)
-            for file, text in files.items():
-                folder.write(file, text.encode())
+        _write(files, Folder(out), overwrite)
     return Replay(data, files, model, FitStatus(status).name.lower(), tac, results._code_notes)
+
+
+def _decision_year(
+    calendar: Calendar, procedure: Procedure, fit_status: xr.DataArray, asked: int | None
+) -> int:
+    years = [decision.first_year for decision in calendar.decisions(procedure.settings.interval)]
+    failed = [first for first in years if fit_status.sel(year=first) > FitStatus.CONVERGED]
+    usual = failed[0] if failed else max(years, default=0)
+    year = usual if asked is None else calendar.year_named(asked)
+    if year not in years:
+        raise InputError(f"no advice starts in {year}. Choose from: {', '.join(map(str, years))}.")
+    return year
+
+
+def _write(files: dict[str, str], folder: Folder, overwrite: bool) -> None:
+    with folder.claim_free("replay", "data.csv", overwrite):
+        for stale in ("ages.csv", "fit.toml"):
+            folder.remove(stale)
+        for file, text in files.items():
+            folder.write(file, text.encode())

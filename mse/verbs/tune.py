@@ -1,5 +1,6 @@
 """Solves one parameter of a procedure for a management objective."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from mse.ground import components
 from mse.ground.arrays import Array
 from mse.ground.errors import InputError, located, suggestion
 from mse.ground.schema import Table, merge, nested, validate
@@ -19,12 +21,15 @@ from mse.loop.estimation import Trial
 from mse.loop.procedure import Procedure
 from mse.performance.averages import settled, statistics
 from mse.performance.pooling import Pool, PooledMean
-from mse.running.blocks import Job, condition, prepare
+from mse.results.run import open_results
+from mse.running.blocks import Job, condition, prepare_from
 from mse.running.cluster import Workers, check_choice, start_workers
 from mse.running.sizes import block_size
 from mse.running.warming import warm_up
 from mse.storage.disks import write_new, write_whole
+from mse.storage.folders import Folder
 from mse.storage.formats import FORMAT_VERSION
+from mse.storage.manifest import changes_to_models
 from mse.studies.members import reference_weights
 from mse.studies.metrics import METRICS
 from mse.studies.performance import WHOLE_PROJECTION, Objective, PerformanceSettings
@@ -78,17 +83,13 @@ class _ReferenceSet:
         size: int,
         settings: PerformanceSettings,
         keys: list[tuple[str, str]],
+        kept: tuple[Folder, str] | None,
     ) -> None:
-        self.study, self.pool, self.size, self.settings, self.keys = (
-            study,
-            pool,
-            size,
-            settings,
-            keys,
-        )
+        self.study, self.pool, self.size = study, pool, size
+        self.settings, self.keys = settings, keys
         self.set = Pool(reference_weights(study.memberships), study.table()["operating_models"])
         jobs = [pool.share(Job.of(study, name)) for name in self.set.weights]
-        self.prepared = [(job, pool.hold(prepare, job)) for job in jobs]
+        self.prepared = [(job, pool.hold(prepare_from, job, kept)) for job in jobs]
 
     def condition(self, first: int) -> None:
         numbers = first + np.arange(self.study.file.replicates)
@@ -195,6 +196,7 @@ def tune(
     bounds: tuple[float, float] | None = None,
     max_risk: float | None = None,
     risk_metric: str = "limit_risk_mean_annual",
+    run: str | Path | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -207,72 +209,117 @@ def tune(
     `period` is a name from the study, or first and last years. `bounds` default to a quarter and
     four times the present value. `max_risk` caps `risk_metric` over the whole projection. If the
     objective is reached, the procedure is written to the TOML file `out`.
+    Histories that `run` has fitted to indices are not fitted again, which changes no result.
+    `study` may also be a run's folder.
     """
-    loaded = load_study(study, replicates=replicates, seed=seed)
+    loaded, kept = _study_and_preparations(study, run, replicates, seed)
     check_choice(workers, scheduler)
-    knob, settings = _Knob(loaded, procedure, parameter, bounds), loaded.file.performance
-    if not isinstance(period, str):
-        name = f"years {period[0]} to {period[1]}"
-        settings, period = (
-            settings.model_copy(update={"periods": {**settings.periods, name: period}}),
-            name,
-        )
-    objectives = [
-        validate(Objective, {"metric": metric, "period": period, "min": target}),
-        validate(Objective, {"metric": risk_metric, "max": max_risk or 0.0}),
-    ]
-    settings = settings.model_copy(update={"objectives": objectives})
-    settings.columns(loaded.calendar)
+    knob = _Knob(loaded, procedure, parameter, bounds)
+    goal = validate(Objective, {"metric": metric, "period": _period_name(period), "min": target})
+    cap = validate(Objective, {"metric": risk_metric, "max": max_risk or 0.0})
+    settings = _judged_by(loaded, [goal, cap], period)
     if loaded.procedure_named(procedure).rule is None:
         raise InputError(f"{procedure} has no rule, so there is nothing to tune")
+    _check_out(out, overwrite)
+    loaded = replace(loaded, procedures={procedure: knob.procedure(knob.low)})
+    size = block_size(loaded, workers)
+    keys = [(goal.period, metric), (WHOLE_PROJECTION, risk_metric), (WHOLE_PROJECTION, "fallbacks")]
+    tasks = math.ceil(loaded.file.replicates / size) * len(loaded.models)
+    with start_workers(workers, scheduler, tasks) as pool:
+        warm_up(loaded, pool)
+        reference = _ReferenceSet(loaded, pool, size, settings, keys, kept)
+        tuning = _tuned(reference, knob, metric, target, max_risk)
+    capped = "" if max_risk is None else f" with {risk_metric} at most {max_risk:g}"
+    toml = _toml(tuning, knob, procedure, f"{metric} = {target:g} ({goal.period}){capped}")
+    if out is not None and tuning.reached:
+        (write_whole if overwrite else write_new)(Path(out), toml.encode())
+    return replace(tuning, toml=toml)
+
+
+def names_a_run(study: StudySource) -> bool:
+    """A bundled study's name means that study, even beside a folder of the same name."""
+    return (
+        isinstance(study, str | Path)
+        and Path(study).is_dir()
+        and str(study) not in components.registered("studies")
+    )
+
+
+def _study_and_preparations(
+    study: StudySource, run: str | Path | None, replicates: int | None, seed: int | None
+) -> tuple[Study, tuple[Folder, str] | None]:
+    if names_a_run(study):
+        run, study = run or str(study), open_results(str(study))._rebuilt_study()
+    loaded = load_study(study, replicates=replicates, seed=seed)
+    if run is None:
+        return loaded, None
+    results = open_results(run)
+    kept = results._preparations
+    changes = changes_to_models(results._attributes, loaded) if kept else ["other code made it"]
+    if changes:
+        logging.getLogger("mse").warning(
+            f"Warning: the conditioning of {run} is not used, and is done afresh: {changes[0]}."
+        )
+    return loaded, None if changes else kept
+
+
+def _period_name(period: str | tuple[int, int]) -> str:
+    return period if isinstance(period, str) else f"years {period[0]} to {period[1]}"
+
+
+def _judged_by(
+    study: Study, objectives: list[Objective], period: str | tuple[int, int]
+) -> PerformanceSettings:
+    settings = study.file.performance
+    added = {} if isinstance(period, str) else {_period_name(period): period}
+    settings = settings.model_copy(
+        update={"periods": {**settings.periods, **added}, "objectives": objectives}
+    )
+    settings.columns(study.calendar)
+    return settings
+
+
+def _check_out(out: str | Path | None, overwrite: bool) -> None:
     if out is not None and not Path(out).resolve().parent.is_dir():
         raise InputError(f"{out}: its folder does not exist; make it first")
     if out is not None and Path(out).exists() and not (overwrite and Path(out).is_file()):
         raise InputError(f"{out} is there already; choose another name, or --overwrite")
-    loaded = replace(loaded, procedures={procedure: knob.procedure(knob.low)})
-    size = block_size(loaded, workers)
-    keys = [(period, metric), (WHOLE_PROJECTION, risk_metric), (WHOLE_PROJECTION, "fallbacks")]
-    with start_workers(
-        workers, scheduler, math.ceil(loaded.file.replicates / size) * len(loaded.models)
-    ) as pool:
-        warm_up(loaded, pool)
-        reference = _ReferenceSet(loaded, pool, size, settings, keys)
-        reference.condition(0)
-        scores: dict[float, Score] = {}
-        value, reached, message = _search(
-            lambda x: scores.get(x) or scores.setdefault(x, reference.score(knob.procedure(x))),
-            scores,
-            knob,
-            metric,
-            target,
-            max_risk,
-        )
-        reference.condition(loaded.file.replicates)
-        fresh = reference.score(knob.procedure(value))
-    achieved = scores[value]
+
+
+def _tuned(
+    reference: _ReferenceSet, knob: _Knob, metric: str, target: float, max_risk: float | None
+) -> Tuning:
+    """All but its TOML."""
+    reference.condition(0)
+    scores: dict[float, Score] = {}
+
+    def score(value: float) -> Score:
+        if value not in scores:
+            scores[value] = reference.score(knob.procedure(value))
+        return scores[value]
+
+    value, reached, message = _search(score, scores, knob, metric, target, max_risk)
+    reference.condition(reference.study.file.replicates)
+    achieved, fresh = scores[value], reference.score(knob.procedure(value))
     if abs(fresh.value - achieved.value) > 2 * math.hypot(fresh.mc_error, achieved.mc_error):
         message += (
             " Fresh replicates differ by more than twice the Monte Carlo error; "
             "use more replicates."
         )
-    cap = "" if max_risk is None else f" with {risk_metric} at most {max_risk:g}"
-    heading = (
-        f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {metric} = {target:g} ({period})"
-        f"{cap}; "
-        f"fresh replicates gave {fresh.value:.3g}."
-    )
-    toml = (
-        " ".join(heading.split())
-        + "\n"
-        + tomli_w.dumps({"procedures": {f"{procedure}_tuned": knob.table(value)}})
-    )
-    if out is not None and reached:
-        (write_whole if overwrite else write_new)(Path(out), toml.encode())
     trials = pd.DataFrame(
-        [(x, *score) for x, score in sorted(scores.items())],
+        [(x, *one) for x, one in sorted(scores.items())],
         columns=[knob.key, metric, *Score._fields[1:]],
     )
-    return Tuning(knob.key, value, reached, message, achieved, fresh, trials, toml)
+    return Tuning(knob.key, value, reached, message, achieved, fresh, trials, "")
+
+
+def _toml(tuning: Tuning, knob: _Knob, procedure: str, objective: str) -> str:
+    heading = (
+        f"# Format {FORMAT_VERSION}. {knob.key} was tuned for {objective}; "
+        f"fresh replicates gave {tuning.fresh.value:.3g}."
+    )
+    table = {"procedures": {f"{procedure}_tuned": knob.table(tuning.value)}}
+    return " ".join(heading.split()) + "\n" + tomli_w.dumps(table)
 
 
 def _search(

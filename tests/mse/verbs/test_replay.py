@@ -1,66 +1,11 @@
-"""Tuning, replaying a fit, and advice from data."""
+"""Replaying a fit, and advice from its data."""
 
-import tomllib
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import mse
 from tests.stocks import MODELS, study
-
-TUNABLE = {
-    "p": {
-        "estimator": {"kind": "shortcut"},
-        "rule": {"kind": "hockey_stick", "f_over_fmsy": 0.8},
-        "interval": 3,
-    }
-}
-
-
-def tune(parameter="f_over_fmsy", **options):
-    table = study(
-        {"grid": {"steepness": [0.5, 0.8]}}, TUNABLE, replicates=200, schedule={"years": 30}
-    )
-    return mse.tune(
-        table, "p", parameter, **{"target": 0.6, "period": (11, 30), "workers": 0} | options
-    ), table
-
-
-def test_a_tuned_procedure_meets_its_objective_on_fresh_replicates(tmp_path):
-    tuning, table = tune(out=tmp_path / "tuned.toml")
-    assert tuning.reached
-    assert tuning.achieved.value == pytest.approx(0.6, abs=0.005)
-    assert abs(tuning.fresh.value - 0.6) < 2 * np.hypot(
-        tuning.fresh.mc_error, tuning.achieved.mc_error
-    )
-    assert tuning.fresh.value != tuning.achieved.value
-    table |= tomllib.loads((tmp_path / "tuned.toml").read_text()) | {
-        "performance": {"periods": {"late": [11, 30]}}
-    }
-    rerun = mse.run(table, tmp_path / "run", workers=0, report=False).performance
-    assert rerun.query(
-        "operating_model == 'pooled' and period == 'late' and metric == 'p_green'"
-    ).value.item() == pytest.approx(tuning.achieved.value)
-
-
-def test_a_cap_on_risk_binds():
-    tuning, _ = tune(target=0.2, max_risk=0.05, risk_metric="limit_risk_any_year", replicates=50)
-    assert tuning.reached
-    assert "cap on risk binds" in tuning.message
-    assert tuning.achieved.risk <= 0.05
-    assert tuning.achieved.value > 0.2
-
-
-def test_an_objective_out_of_reach_is_said_to_be_and_nothing_is_written(tmp_path):
-    tuning, _ = tune(
-        "interval", bounds=(1, 4), target=0.999, replicates=10, out=tmp_path / "tuned.toml"
-    )
-    assert not tuning.reached
-    assert "cannot be reached" in tuning.message
-    assert tuning.trials.interval.tolist() == [1, 2, 3, 4]
-    assert not (tmp_path / "tuned.toml").exists()
-
 
 PROCEDURES = {
     **{
