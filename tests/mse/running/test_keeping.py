@@ -164,7 +164,7 @@ def test_other_code_reports_and_warns_but_adds_nothing(tmp_path, monkeypatch):
     for module in (
         "storage.revision",
         "storage.manifest",
-        "performance.results",
+        "results.run",
         "running.cluster",
     ):
         monkeypatch.setattr(f"mse.{module}.code_stamp", lambda: "other")

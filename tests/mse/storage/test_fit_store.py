@@ -57,11 +57,10 @@ def test_a_fit_that_fails_leaves_no_folder(fit_into, tmp_path):
 
 
 def test_output_that_appears_after_the_first_look_is_kept(tmp_path):
-    from mse import life_history_priors
-    from mse.verbs import advise
+    from mse.verbs import advise, priors
 
     for module, kind, name in (
-        (life_history_priors, "priors", "priors.toml"),
+        (priors, "priors", "priors.toml"),
         (advise, "advise", "report.html"),
     ):
         with (folder := Folder(tmp_path / kind)).claim(kind):
