@@ -126,6 +126,7 @@ def test_a_small_version_of_each_bundled_study(command, verb, name, tmp_path):
     assert mse.open_results(tmp_path / "out").estimation_error.converged.mean() > 0.9
 
 
+@pytest.mark.slow
 def test_the_accepted_study_on_real_catches(command, reference_data, tmp_path):
     assert (
         command(

@@ -155,6 +155,7 @@ def test_a_fault_names_the_file_the_row_and_the_mend(read, content, message):
         read(content)
 
 
+@pytest.mark.slow
 def test_sizes_past_the_limits_are_refused(read):
     with pytest.raises(mse.InputError, match="over 20 MB"):
         read(b"1" * 20_000_001)

@@ -20,10 +20,15 @@ def folder(tmp_path_factory):
         name: {"estimator": {"kind": "bsp"}, "rule": {"kind": "constant_f", "f": 0.1 * i}}
         for i, name in enumerate(NAMES)
     }
+    judged = {
+        "periods": {"late": [9, 10]},
+        "objectives": [{"metric": "p_overfished", "period": "late", "max": 0.1}],
+    }
     table = study(
         {"steepness": {"dist": "uniform", "min": 0.5, "max": 0.9}, "indices": {NAMES[2]: {}}},
         procedures,
         name=NAMES[0],
+        performance=judged,
     )
     table["operating_models"][NAMES[1]] = {"extends": "base", "role": "robustness"}
     mse.run(table, folder / "run", workers=0)
@@ -33,9 +38,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def other_reports(folder):
     data = simulated_data({"indices": {NAMES[0]: {"ages": {"every": 10}}, NAMES[2]: {}}})[0]
-    fit = mse.fit("scam", data, config={"biology": BIOLOGY}, peels=2, out=folder / "fit")
-    mse.project(fit, multiple=[1], draws=100, out=folder / "projection")
-    return fit
+    return mse.fit("scam", data, config={"biology": BIOLOGY}, peels=2, out=folder / "fit")
 
 
 def test_names_stay_text_in_html_and_csv(folder, other_reports):
@@ -60,16 +63,12 @@ def test_the_report_opens_with_the_answer(folder):
     assert headings[-1] == "Specification"
 
 
-def test_the_answer_shows_the_period_that_an_objective_judges(tmp_path):
-    judged = {
-        "periods": {"late": [9, 10]},
-        "objectives": [{"metric": "p_overfished", "period": "late", "max": 0.1}],
-    }
-    mse.run(study(performance=judged), tmp_path, workers=0)
-    answer = (tmp_path / "report.html").read_text(encoding="utf-8").partition("</table>")[0]
+def test_the_answer_shows_the_period_that_an_objective_judges(folder):
+    answer = (folder / "run/report.html").read_text(encoding="utf-8").partition("</table>")[0]
     assert ">Overfished (late)</th>" in answer
 
 
+@pytest.mark.slow
 def test_figures_are_saved_under_our_own_names(folder, other_reports):
     mse.report(folder / "fit", figures="png")
     names = [path.name for path in (folder / "fit/figures").iterdir()]
@@ -101,6 +100,7 @@ def test_a_browser_opens_them_without_errors_requests_or_overflow(folder, other_
         pytest.skip("Chromium is not on the path")
     from playwright.sync_api import sync_playwright
 
+    mse.project(other_reports, multiple=[1], draws=100, out=folder / "projection")
     quiet = [
         "--disable-background-networking",
         "--disable-component-update",

@@ -11,6 +11,7 @@ from tests.stocks import study
 GRID = {"grid": {"steepness": [0.5, 0.9], "natural_mortality": [0.2, 0.4]}}
 CATCHES = {"c": {"rule": {"kind": "constant_catch", "multiple": [1.0, 1.3]}}}
 TEST = {"extends": "base", "role": "robustness"}
+POOR = TEST | {"every_cell": True, "changes": [{"kind": "recruitment", "multiplier": 0.2}]}
 
 
 def run(folder, model=GRID, others=None, **keys):
@@ -90,8 +91,7 @@ def test_extending_a_grid_without_it_is_noted():
 
 
 def test_a_test_of_every_cell_pairs_with_its_cell_and_is_pooled_apart(tmp_path):
-    poor = TEST | {"every_cell": True, "changes": [{"kind": "recruitment", "multiplier": 0.2}]}
-    results = run(tmp_path, others={"poor": poor})
+    results = run(tmp_path, others={"poor": POOR})
     errors, table = luck(results), results.performance
     for name in results.weights:
         np.testing.assert_array_equal(errors[name], errors[name.replace("base", "poor")])
@@ -99,6 +99,11 @@ def test_a_test_of_every_cell_pairs_with_its_cell_and_is_pooled_apart(tmp_path):
     values = rows.set_index("operating_model").value
     assert values["poor (pooled)"] == pytest.approx(values.filter(like="poor (steep").mean())
     assert values["pooled"] == pytest.approx(values.filter(like="base (").mean())
+
+
+@pytest.mark.slow
+def test_a_pooled_test_is_in_the_report(tmp_path):
+    run(tmp_path, others={"poor": POOR})
     mse.report(tmp_path)
     assert "poor (pooled)" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
