@@ -4,13 +4,17 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+import tomli_w
 
+import mse
 from mse.cli.main import main
+from tests.stocks import study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -58,3 +62,27 @@ def test_a_pages_commands_and_code_run(page, tmp_path, monkeypatch):
                 with pytest.raises(SystemExit) as stop:
                     main()
                 assert stop.value.code == 0, line
+
+
+@pytest.mark.slow
+def test_the_architectures_components_run_once_installed(tmp_path):
+    (_, _, declared), (_, title, code) = blocks(ROOT / "docs/architecture.md")[1:]
+    (tmp_path / title).write_text(code, encoding="utf-8")
+    (installed := tmp_path / "mine-1.dist-info").mkdir()
+    (installed / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    with (installed / "entry_points.txt").open("w") as file:
+        for group, entries in tomllib.loads(declared)["project"]["entry-points"].items():
+            print(f"[{group}]", *map(" = ".join, entries.items()), sep="\n", file=file)
+    procedure = {
+        "estimator": {"kind": "scaled_index", "catchability": 0.01},
+        "rule": {"kind": "share_of_biomass", "share": 0.2},
+    }
+    model = {"kind": "exact_catches", "observation": {"catch_cv": 0.3}}
+    table = study(model, {"p": procedure}, schedule={"data_lag": 1, "management_lag": 0})
+    (tmp_path / "study.toml").write_text(tomli_w.dumps(table))
+    command = "-m mse run study.toml --out out --workers 0 --no-report"
+    subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
+    results = mse.open_results(tmp_path / "out")
+    recent = results.history.observed_index.values[0, :, -3:, 0].mean(axis=1)
+    assert results.projection.tac.values[0, 0, :, 0] == pytest.approx(0.2 * recent / 0.01)
+    assert results.history.observed_catch.values == pytest.approx(results.history.catch.values)
