@@ -1,7 +1,7 @@
 """Fits a model by any method, for a full assessment or inside the loop."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -10,19 +10,25 @@ from mse.ground.arrays import Array, Matrix, Vector
 from mse.ground.cores import report
 from mse.ground.errors import InputError
 from mse.loop.advice import Estimate, summarise
+from mse.loop.contracts import Block, Estimates, FitStatus
+from mse.loop.one_by_one import failed_fit
+from mse.loop.user_code import FAILURES
 from procedures.inference.convergence import FULL, SHORT, Plan, Watch
 from procedures.inference.mode import curvature_at, find_mode
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.sir import Chart, from_best_draw, sample_sir
 from procedures.inference.target import LIKELIHOOD, POSTERIOR_MODE, SAMPLING
 from procedures.models.base import AssessmentModel
+from procedures.models.bsp.block import BlockFit
+from procedures.models.bsp.model import Bsp, BspModel
 from procedures.models.settings import AssessmentSettings
-from procedures.outlooks import HessianOutlook, ModelOutlook
+from procedures.outlooks import HessianOutlook, ModelOutlook, block_outlook
 
 _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
 _ADVISED_ON = ("msy", "b_over_bmsy", "f_over_fmsy")
 _FULL_FIT_STARTS = 6
 _LOOP_STARTS = 3
+_SAME_HEIGHT = 1e-5
 _SIR_SHARE = 12  # a default fit gives each try at SIR one part in so many of its effort
 _USUAL_SIZE = 120  # coordinates, as in a state-space model of some sixty years
 
@@ -48,9 +54,28 @@ class Assessment(NamedTuple):
         return HessianOutlook(self.model, self.problem, point, curvature_at(self.problem, point))
 
 
+def _bsp_mode(
+    model: BspModel, problem: Problem, state: dict[str, Any] | None, starts: int
+) -> Solution:
+    """By the model's own search. The plain one checks it, or in the loop stands in if it fails."""
+    own = model.own_mode(problem, state)
+    if own is not None and state is not None:
+        return own
+    plain = find_mode(problem, None if state is None else state.setdefault("plain", {}), starts)
+    if own is not None:
+        gain = own.diagnostics["log_density"] - plain.diagnostics["log_density"]
+        if gain > _SAME_HEIGHT or not plain.converged:
+            return own
+    plain.on_bound += model.limits_met(plain.values, model.population(plain.values))
+    return plain
+
+
 def _at_mode(
     model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int, future: int
 ) -> Assessment:
+    if isinstance(model, BspModel):
+        solution = _bsp_mode(model, problem, state, max(starts, _LOOP_STARTS + 1))
+        return Assessment(model, problem, solution, ModelOutlook(model, solution.values, future))
     solution = find_mode(problem, state, starts)
     outlook = ModelOutlook(model, solution.values, future)
     limits = model.limits_met(solution.values, outlook.population)
@@ -182,6 +207,50 @@ def _once(compute: Callable[[], ModelOutlook]) -> Callable[[], ModelOutlook]:
     return get
 
 
+class _BspAtMode:
+    """A `BlockEstimator`: one compiled call fits the block, and one population serves it."""
+
+    def __init__(self, settings: Bsp) -> None:
+        self.settings = settings
+        self.purpose = _PURPOSES[settings.method or settings.default_loop_method]
+
+    def __call__(self, data: Observations, state: dict[str, Any], year: int) -> Estimate:
+        return _estimate(assess(self.settings, data, None, state, year - int(data.years[-1])))
+
+    def assess_block(self, block: Block, states: Sequence[dict[str, Any]]) -> Estimates:
+        data, future = block.data, block.year - int(block.data.years[-1])
+        fit = BlockFit(self.settings, self.purpose, data, states)
+        singles: dict[int, Assessment] = {}
+
+        def one(row: int) -> Estimate:
+            return _estimate(singles.get(row) or self._row(data.row(row), fit, row, future))
+
+        status = np.full(len(data), FitStatus.CONVERGED, np.uint8)
+        estimates = Estimates(status, {}, one, on_bound=fit.on_bound)
+        for row in np.flatnonzero(~fit.is_fitted).tolist():
+            try:
+                singles[row] = single = assess(
+                    self.settings, data.row(row), None, states[row], future
+                )
+            except FAILURES as error:
+                status[row], estimates.messages[row] = failed_fit(error)
+            else:
+                fit.put(np.array([row]), cast(BspModel, single.model), single.solution.values)
+                if single.solution.on_bound:
+                    estimates.on_bound[row] = single.solution.on_bound
+                if message := single.solution.message:
+                    status[row], estimates.messages[row] = FitStatus.NOT_CONVERGED, message
+        estimates.outlook = block_outlook(fit.population, len(data.years), future)
+        estimates.values = estimates.outlook.quantities()
+        return estimates
+
+    def _row(self, data: Observations, fit: BlockFit, row: int, future: int) -> Assessment:
+        model, point = self.settings.model(data), fit.point(row)
+        problem = model.problem(self.purpose)
+        solution = Solution(problem.values(point[None]), "", fit.on_bound.get(row, ()), point=point)
+        return Assessment(model, problem, solution, ModelOutlook(model, solution.values, future))
+
+
 def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
     """Only a sampler asks for a generator: seeding one costs as much as a small fit."""
 
@@ -193,6 +262,6 @@ def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
     ) -> Estimate:
         return _estimate(assess(settings, data, rng, state, year - int(data.years[-1])))
 
-    return (
-        at_mode if (settings.method or settings.default_loop_method) in _PURPOSES else by_sampling
-    )
+    if (settings.method or settings.default_loop_method) not in _PURPOSES:
+        return by_sampling
+    return _BspAtMode(settings) if isinstance(settings, Bsp) else at_mode

@@ -1,6 +1,6 @@
 """A fitted model's stock, as rules and reports see it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from mse.data.observations import Observations
 from mse.ground.arrays import Array, Matrix, Vector
 from mse.loop.advice import FittedOutlook
+from mse.loop.block_forecast import PopulationOutlook
 from mse.loop.forecast import StockOutlook
 from mse.population.base import Population
 from procedures.inference.mode import Curvature
@@ -81,3 +82,16 @@ class HessianOutlook(ModelOutlook):
         error = np.sqrt(((draws[1:] - mode) ** 2).sum(axis=0)) / _NUDGE if self.is_peak else np.nan
         shift = ndtri(percentile / 100) * error
         return mode * np.exp(np.clip(shift / np.where(mode > 0, mode, np.inf), -50, 50))
+
+
+def block_outlook(build: Callable[[int], Population], years: int, future: int) -> PopulationOutlook:
+    """`build` gives a block's stocks through so many `years` of data, with room for more."""
+    population = build(future)
+
+    def with_room(more: int) -> Population:
+        nonlocal population
+        if population.years < years + more:
+            population = build(more)
+        return population
+
+    return PopulationOutlook(population.quantities(years - 1), with_room, years)

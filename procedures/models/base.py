@@ -11,7 +11,7 @@ import numpy as np
 
 from mse.data.observations import Observations
 from mse.ground.arrays import Array, Cube, IntVector, Matrix, Vector
-from mse.ground.distributions import BETA, Distribution, Law
+from mse.ground.distributions import BETA, Distribution, Law, lognormal
 from mse.ground.errors import InputError, UnusableDataError, suggestion
 from mse.population.base import Noise, Population
 from procedures.inference.problem import Deviations, Parameter, Problem
@@ -28,6 +28,16 @@ class Expected(NamedTuple):
     median: Cube
     sd: Cube
     """Of the log, for each year's innovation."""
+
+
+class Sized(NamedTuple):
+    """A lognormal default. All but `sdlog` are multiples of a size that the catches give."""
+
+    median: float
+    sdlog: float
+    low: float
+    high: float
+    start: float
 
 
 class AssessmentModel(ABC):
@@ -113,6 +123,23 @@ class AssessmentModel(ABC):
         self._positions[name] = len(self.parameters)
         self.parameters.append(parameter)
         return self._positions[name]
+
+    def add_sized(self, name: str, default: Sized, size: float) -> int:
+        prior = lognormal(default.median * size, default.sdlog)
+        return self.add(
+            name, prior, default.low * size, default.high * size, start=default.start * size
+        )
+
+    def resize(self, name: str, default: Sized, sizes: Vector, free: Array, start: Vector) -> None:
+        """For each size, set a free parameter's `FREE` and start as `add_sized` would."""
+        low, high, first = default.low * sizes, default.high * sizes, default.start * sizes
+        if isinstance(given := self.given.get(name), Distribution):
+            (low, high), first = _range(given.law, low, high, True), given.law.median
+        else:
+            free["a"] = np.log(default.median * sizes)
+        free["lower"], free["upper"] = lower, upper = np.log(low), np.log(high)
+        margin = 1e-3 * (upper - lower)
+        start[:] = np.clip(np.log(first), lower + margin, upper - margin)
 
     def names_for(self, family: str, series: Sequence[str]) -> list[str]:
         """A parameter that each series has, such as "q.survey"; just "q" if there is one series."""
@@ -291,22 +318,23 @@ def _noisy(series: Series, expected: Expected, into: Matrix, random: np.random.G
     return into
 
 
-def _bounds(prior: Law, low: float, high: float, is_log: bool) -> tuple[float, float]:
+def _range(prior: Law, low: Any, high: Any, is_log: bool) -> tuple[Any, Any]:
     """The prior's own ends. Where it has none, the default bounds, widened on a log
     scale to hold it."""
     if is_log:
-        low, high = (
-            min(low, float(prior.from_normal(-5.0))),
-            max(high, float(prior.from_normal(5.0))),
-        )
-        centre = prior.median
-        low, high = max(low, centre * 1e-5), min(high, centre * 1e5)
+        low = np.maximum(np.minimum(low, prior.from_normal(-5.0)), prior.median * 1e-5)
+        high = np.minimum(np.maximum(high, prior.from_normal(5.0)), prior.median * 1e5)
     has_low = prior.low > 0 if is_log else math.isfinite(prior.low)
     low, high = prior.low if has_low else low, prior.high if math.isfinite(prior.high) else high
+    margin = 1e-5 * (high - low) if prior.family == BETA else 0.0
+    return low + margin, high - margin
+
+
+def _bounds(prior: Law, low: float, high: float, is_log: bool) -> tuple[float, float]:
+    low, high = _range(prior, low, high, is_log)
     if low >= high:
         raise InputError(
             f"parameters: the prior ({prior}) lies outside the parameter's range; "
             "give it min and max"
         )
-    margin = 1e-5 * (high - low) if prior.family == BETA else 0.0
-    return low + margin, high - margin
+    return float(low), float(high)

@@ -9,17 +9,19 @@ from pydantic import PlainValidator
 from mse.biology.recruitment import mean_one
 from mse.compiled.kernels import inner
 from mse.data.observations import Observations
-from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
 from mse.ground.distributions import Distribution, Law, lognormal
 from mse.loop.truth import Basis
 from mse.population.base import Noise, Population
 from procedures.inference.target import LIKELIHOOD, log_prior, stated_on_log_scale
-from procedures.models.base import AssessmentModel
+from procedures.models.base import AssessmentModel, Sized
 from procedures.models.settings import AssessmentSettings
 
 DEFAULT_PROJECTION_SD = 0.05
 """For fits with no process error of their own; about the prior median in Ducharme-Barth 2025."""
 R_PRIOR = lognormal(0.3, 0.6)
+K_DEFAULT = Sized(median=10.0, sdlog=1.0, low=0.2, high=1e4, start=15.0)
+"""By the largest catch."""
 
 
 class ProductionSettings(AssessmentSettings):
@@ -57,9 +59,9 @@ def depletion_density(
     return total
 
 
-def starts_unfished(catch: Vector, largest: float) -> bool:
+def starts_unfished(catch: Array, largest: Any) -> Any:
     """Whether the series seems to begin with the fishery: its first catch is small."""
-    return bool(catch[0] < 0.2 * largest)
+    return catch[..., 0] < 0.2 * largest
 
 
 class ProductionModel(AssessmentModel):
@@ -78,10 +80,7 @@ class ProductionModel(AssessmentModel):
                 self.notes.append(
                     f"The depletion prior for {year} is outside the data and was not used."
                 )
-        largest = self.largest_catch
-        self.add(
-            "K", lognormal(10 * largest, 1.0), 0.2 * largest, 1e4 * largest, start=15 * largest
-        )
+        self.add_sized("K", K_DEFAULT, self.largest_catch)
 
     def add_initial_depletion(self) -> None:
         prior = (

@@ -7,26 +7,25 @@ from mse.loop.closed_loop import closed_loop
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
 from mse.studies.study import load_study
-from procedures import assessing
+from procedures.assessing import assess
+from tests.stocks import settings_of
 
 
-def test_a_fit_pressed_against_a_limit_is_no_worse_than_a_fresh_one(monkeypatch):
-    assess, shortfalls, met_limit = assessing.assess, [], []
-
-    def compared(settings, data, random, state, future):
-        warm, fresh = (assess(settings, data, random, own, future) for own in (state, {}))
-        if any(met_limit) or warm.solution.on_bound:
-            heights = [fit.solution.diagnostics["log_density"] for fit in (fresh, warm)]
-            shortfalls.append(heights[0] - heights[1])
-        met_limit.append(bool(warm.solution.on_bound))
-        return warm
-
-    monkeypatch.setattr(assessing, "assess", compared)
-    # This stock's posterior has a thin, high-r peak for a while, which then falls far behind.
+def test_the_loop_keeps_to_the_highest_peak():
+    # Replicate 180 has a thin, high-r peak among others, and their order keeps changing.
     loaded = load_study(study(("bsp",), 400) | {"seed": 2})
-    loaded.procedures["bsp"].settings.forecast = "none"
-    trial = condition(Job.of(loaded, "base"), Preparation(), np.array([180]))
-    closed_loop(loaded.procedures["bsp"], trial)
-    assert len(met_limit) == 10
-    assert shortfalls
-    assert max(shortfalls) < 1e-3
+    procedure = loaded.procedures["bsp"]
+    procedure.settings.forecast = "none"
+    trial = condition(Job.of(loaded, "base"), Preparation(), np.array([180, 0, 1]))
+    outcome = closed_loop(procedure, trial)
+    msy, calendar = outcome.groups["assessments"]["estimate"][:, :, 0], trial.calendar
+    assert outcome.groups[""]["on_bound"][0].any()
+    settings = settings_of("bsp", {"method": "mode"})
+    for row in range(3):
+        state = {}
+        for _, through, first, _ in calendar.decisions(None):
+            data = trial.replicates.observations(row, through)
+            warm, fresh = (assess(settings, data, None, own) for own in (state, None))
+            assert msy[row, first - calendar.first_year] == warm.outlook.quantities()["msy"][0]
+            heights = [fit.solution.diagnostics["log_density"] for fit in (fresh, warm)]
+            assert heights[0] - heights[1] < 1e-3

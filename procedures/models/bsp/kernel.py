@@ -67,21 +67,24 @@ def _barrier(value: float, start: float, wall: float) -> tuple[float, float]:
 def _discrete_year(x: float, r: float, catch: float) -> Year:
     grown = x + r * x * (1.0 - x)
     by_x, by_r = x + r * x * (1.0 - 2.0 * x), r * x * (1.0 - x)
-    following, harvest = grown - catch, catch / grown
-    barrier, slope = _barrier(harvest, STEEP_HARVEST, 1.0)
-    slope *= harvest
+    following, barrier, slope, by_grown = grown - catch, 0.0, 0.0, 0.0
+    if catch > STEEP_HARVEST * grown:
+        barrier, slope = _barrier(catch / grown, STEEP_HARVEST, 1.0)
+        slope *= catch / grown
+        by_grown = -slope / grown
+    inverse = 1.0 / following
     return Year(
         following,
         x,
         barrier,
-        Slopes(by_x / following, by_r / following, -catch / following),
+        Slopes(by_x * inverse, by_r * inverse, -catch * inverse),
         Slopes(1.0, 0.0, 0.0),
-        Slopes(-slope * by_x / grown, -slope * by_r / grown, slope),
+        Slopes(by_grown * by_x, by_grown * by_r, slope),
     )
 
 
 @inner
-def _continuous_year(x: float, r: float, catch: float) -> Year:
+def continuous_year(x: float, r: float, catch: float) -> Year:
     """F solves catch = F × mean biomass, by Newton's method; the derivatives are implicit."""
     f, following, mean, crowded, mean_by_f, growth_slope = (
         catch / (x * expm1_ratio(r)),
@@ -137,7 +140,7 @@ def _through(direct: Slopes, factor: float, other: Slopes) -> Slopes:
 def step_year(data: Data, values: Vector, t: int, x: float, k: float) -> Year:
     catch = (values[data.early_catch] if math.isnan(data.catch[t]) else data.catch[t]) / k
     if data.continuous:
-        return _continuous_year(x, values[R], catch)
+        return continuous_year(x, values[R], catch)
     return _discrete_year(x, values[R], catch)
 
 
