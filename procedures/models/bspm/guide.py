@@ -13,7 +13,8 @@ import numpy as np
 from mse.ground.arrays import Matrix, Vector
 
 _LOOK_AHEAD = 0.7  # the weight of each later year, relative to the one before
-_FIRMNESS = 4.0  # 1 would suit a stable stock; a heavily fished one needs a firmer pull
+_FIRMNESS = 4.0  # stored deviations are stated against this pull, so it cannot change
+_SAMPLING_FIRMNESS = 2.0  # 1 would suit a stable stock; a heavily fished one needs a firmer pull
 
 
 class Guide(NamedTuple):
@@ -46,8 +47,8 @@ def guide_for(indices: Matrix, sds: Vector) -> Guide:
     return guide
 
 
-def extended_back(guide: Guide) -> Guide:
-    """With its first pull also in the years before any index, where errors grow just as fast."""
+def for_sampling(guide: Guide) -> Guide:
+    """Gentler, and with its first pull also before any index, where errors grow just as fast."""
     first = int((guide.precision > 0).argmax())
     years = np.maximum(np.arange(len(guide.target)), first)
-    return Guide(guide.target[years], guide.precision[years])
+    return Guide(guide.target[years], guide.precision[years] * (_SAMPLING_FIRMNESS / _FIRMNESS))

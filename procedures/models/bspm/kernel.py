@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.biology.production import depletion_at_msy, expm1_ratio, expm1_ratio_slope
-from mse.compiled.arithmetic import copy_into, vector_exp
+from mse.compiled.arithmetic import copy_into, dot, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel, view
 from mse.ground.arrays import IntVector, Matrix, Vector
 from procedures.models.bspm.guide import Guide
+from procedures.models.logarithm import vector_log
 from procedures.models.production import DepletionPriors, depletion_density
-from procedures.models.series import Series, fit_index, fit_series
+from procedures.models.series import Series, fit_index
 
 K, R, SHAPE, SIGMA_PROCESS, SIGMA_CATCH, INITIAL_DEPLETION, SIGMA_ADDED = range(7)
 
@@ -46,19 +47,27 @@ class History(NamedTuple):
 
     error: Vector
     """Standardised, on the stock that starts this year."""
+    gain: Vector
+    """Of the pull on the next error."""
     depletion: Vector
     log_depletion: Vector
     u: Vector
     f_by_log_u: Vector
-    taken: Vector
-    """The share of the available stock."""
     by_depletion: Vector
     by_r: Vector
     by_shape: Vector
 
 
+class Slopes(NamedTuple):
+    """Derivatives of the density, by year."""
+
+    by_log_depletion: Vector
+    by_log_u: Vector
+
+
 @view
-def _history(rows: Matrix) -> History:
+def _empty_history(years: int) -> History:
+    rows = np.zeros((9, years))
     return History(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
 
 
@@ -72,96 +81,116 @@ def _f_at(u: float, knee: float) -> float:
     return -math.log1p(-min(u, knee)) + max(u - knee, 0.0) / (1.0 - knee)
 
 
+@inlined
+def _box_cox(log_x: float, p: float) -> tuple[float, float]:
+    """(x^p − 1) / p, and its derivative by p."""
+    if abs(p * log_x) < 1e-3:
+        return log_x * expm1_ratio(p * log_x), log_x * log_x * expm1_ratio_slope(p * log_x)
+    box_cox = (math.exp(p * log_x) - 1.0) * (1.0 / p)
+    return box_cox, (log_x * (1.0 + p * box_cox) - box_cox) * (1.0 / p)
+
+
+@inner
+def _fill_removals(data: Data, values: Vector, removals: Vector, factors: Vector) -> None:
+    """The catches that this draw implies, over K. `factors` is scratch space."""
+    catches, fishing = data.catches, values[data.fishing :]
+    sigma_catch, per_k = values[SIGMA_CATCH], 1.0 / values[K]
+    for i in range(catches.year.size):
+        factors[i] = per_k * vector_exp(sigma_catch * catches.relative_sd[i] * fishing[i])
+    for i in range(catches.year.size):
+        removals[catches.year[i]] = data.catch[catches.year[i]] * factors[i]
+
+
 @inner
 def _run_forward(data: Data, values: Vector, history: History) -> None:
+    """Each year waits for the last one's logarithm, so all that can be is done beside that."""
     r, shape, sigma = values[R], values[SHAPE], values[SIGMA_PROCESS]
-    p, log_shape = shape - 1.0, math.log(shape)
-    peak = depletion_at_msy(shape)
+    p, log_shape, peak = shape - 1.0, math.log(shape), depletion_at_msy(shape)
     peak_by_shape = expm1_ratio_slope(log_shape) / (expm1_ratio(log_shape) ** 2 * shape)
-    process, fishing, years = values[data.process :], values[data.fishing :], data.catch.size
-    # Until it is divided by the stock, `u` holds the catch that this draw implies, over K.
-    for i in range(data.catches.year.size):
-        t = data.catches.year[i]
-        history.u[t] = (
-            data.catch[t]
-            / values[K]
-            * vector_exp(values[SIGMA_CATCH] * data.catches.relative_sd[i] * fishing[i])
-        )
-    guide, history.error[0] = data.guide, process[0]
+    process, years, guide = values[data.process :], data.catch.size, data.guide
+    # Until it is divided by the stock, `u` holds the removal.
+    _fill_removals(data, values, history.u, history.gain)
+    for t in range(years):
+        history.gain[t] = _gain(guide, t, sigma)
+    history.error[0] = process[0]
     log_x = math.log(values[INITIAL_DEPLETION]) + sigma * (process[0] - 0.5 * sigma)
     x = math.exp(log_x)
     for t in range(years - 1):
         history.depletion[t], history.log_depletion[t] = x, log_x
-        history.error[t + 1] = process[t + 1] + _gain(guide, t, sigma) * (guide.target[t] - log_x)
-        log_error = sigma * (history.error[t + 1] - 0.5 * sigma)
+        gain, removed = history.gain[t], history.u[t]
+        unpulled = process[t + 1] + gain * guide.target[t]
+        history.error[t + 1] = unpulled - gain * log_x
+        noise = math.exp(sigma * (unpulled - 0.5 * sigma) - (sigma * gain) * log_x)
         if x <= peak:
-            crowding = 0.5 * r * x / peak
+            crowding = (0.5 * r / peak) * x
             rate, by_depletion, by_shape = r - crowding, -crowding, crowding * peak_by_shape
         else:
-            if abs(p * log_x) < 1e-3:
-                box_cox, by_p = (
-                    log_x * expm1_ratio(p * log_x),
-                    log_x * log_x * expm1_ratio_slope(p * log_x),
-                )
-            else:
-                box_cox = (vector_exp(p * log_x) - 1.0) * (1.0 / p)
-                by_p = (log_x * (1.0 + p * box_cox) - box_cox) * (1.0 / p)
+            box_cox, by_p = _box_cox(log_x, p)
             rate = -0.5 * r * shape * box_cox
-            by_depletion, by_shape = (
-                -0.5 * r * shape * (1.0 + p * box_cox),
-                -0.5 * r * (box_cox + shape * by_p),
-            )
-        share = 1.0 / (1.0 + rate)
-        history.by_depletion[t], history.by_r[t], history.by_shape[t] = (
-            1.0 + by_depletion * share,
-            rate * share,
-            by_shape * share,
-        )
-        available, removed = x * (1.0 + rate) * vector_exp(log_error), history.u[t]
-        u = history.u[t] = removed / available
+            by_depletion = -0.5 * r * shape * (1.0 + p * box_cox)
+            by_shape = -0.5 * r * (box_cox + shape * by_p)
+        available = (x + x * rate) * noise
         if removed <= data.knee * available:
             x = available - removed
-            history.taken[t], history.f_by_log_u[t] = u, removed / x
+            log_x, history.f_by_log_u[t] = math.log(x), removed / x
         else:
-            f = _f_at(u, data.knee)
-            x = available * math.exp(-f)
-            history.taken[t], history.f_by_log_u[t] = -math.expm1(-f), u / (1.0 - data.knee)
-        log_x = math.log(x)
+            x = available * math.exp(-_f_at(removed / available, data.knee))
+            log_x, history.f_by_log_u[t] = math.log(x), removed / available / (1.0 - data.knee)
+        share = 1.0 / (1.0 + rate)
+        history.u[t], history.by_depletion[t] = removed / available, 1.0 + by_depletion * share
+        history.by_r[t], history.by_shape[t] = rate * share, by_shape * share
     history.depletion[years - 1], history.log_depletion[years - 1] = x, log_x
 
 
 @inner
-def _fishing_prior(
-    data: Data, values: Vector, history: History, by_log_u: Vector, gradient: Vector
+def _run_backward(
+    data: Data, values: Vector, history: History, slopes: Slopes, gradient: Vector
 ) -> float:
-    """The prior on each year's F, as a density of ln u."""
-    total, sigma_f = 0.0, values[data.sigma_f]
-    for t in data.catches.year:
-        u, slope, taken = history.u[t], history.f_by_log_u[t], history.taken[t]
-        if data.sigma_f >= 0:
-            scaled = _f_at(u, data.knee) / sigma_f
-            total += math.log(slope / sigma_f) - 0.5 * scaled * scaled
-            by_log_u[t] += 1.0 + (slope if u <= data.knee else 0.0) - scaled * slope / sigma_f
-            gradient[data.sigma_f] += (scaled * scaled - 1.0) / sigma_f
-        elif u > data.knee:
-            total += math.log(slope / taken) - _f_at(u, data.knee)
-            by_log_u[t] += 1.0 - slope / taken
-    return total
+    """The process errors' prior, and the adjoint of `_run_forward`."""
+    sigma, years = values[SIGMA_PROCESS], data.catch.size
+    process, by_process = values[data.process :], gradient[data.process :]
+    by_log_r = by_shape = by_sigma = 0.0
+    by_log_x = slopes.by_log_depletion[years - 1]
+    for t in range(years - 2, -1, -1):
+        error, gain, by_log_u = history.error[t + 1], history.gain[t], slopes.by_log_u[t]
+        by_available = by_log_x * (1.0 + history.f_by_log_u[t]) - by_log_u
+        slopes.by_log_u[t] = by_log_u - by_log_x * history.f_by_log_u[t]
+        by_log_x = by_available * (history.by_depletion[t] - gain * sigma) + (
+            slopes.by_log_depletion[t] + gain * error
+        )
+        by_process[t + 1] = by_error = sigma * by_available - error
+        by_sigma += by_available * (error - sigma) - by_error * gain * (error - process[t + 1])
+        by_log_r += by_available * history.by_r[t]
+        by_shape += by_available * history.by_shape[t]
+    by_process[0] = sigma * by_log_x - process[0]
+    gradient[R], gradient[SHAPE] = by_log_r / values[R], by_shape
+    gradient[SIGMA_PROCESS] = by_sigma + by_log_x * (process[0] - sigma)
+    gradient[INITIAL_DEPLETION] = by_log_x / values[INITIAL_DEPLETION]
+    _add_removal_slopes(data, values, slopes.by_log_u, gradient)
+    return -0.5 * dot(history.error, history.error)
 
 
-@kernel
-def log_density(address: int, values: Vector, gradient: Vector) -> float:
-    data = borrow(address, Data)
-    years, catches, indices = data.catch.size, data.catches, data.indices
-    rows = np.zeros((13, max(years, indices.year.size)))
-    history = _history(rows)
-    predicted, by_predicted, by_log_depletion, by_log_u = rows[9], rows[10], rows[11], rows[12]
-    _run_forward(data, values, history)
-    log_k, sigma, sigma_catch = math.log(values[K]), values[SIGMA_PROCESS], values[SIGMA_CATCH]
-    process, fishing = values[data.process :], values[data.fishing :]
+@inner
+def _add_removal_slopes(data: Data, values: Vector, by_log_u: Vector, gradient: Vector) -> None:
+    """The adjoint of `_fill_removals`."""
+    catches, fishing, by_fishing = data.catches, values[data.fishing :], gradient[data.fishing :]
+    sigma_catch, by_sigma_catch, by_log_k = values[SIGMA_CATCH], 0.0, 0.0
+    for i in range(catches.year.size):
+        by_log = by_log_u[catches.year[i]]
+        by_fishing[i] += by_log * catches.relative_sd[i] * sigma_catch
+        by_sigma_catch += by_log * catches.relative_sd[i] * fishing[i]
+        by_log_k -= by_log
+    gradient[K] += by_log_k / values[K]
+    gradient[SIGMA_CATCH] += by_sigma_catch
 
-    total = depletion_density(data.depletion_priors, history.depletion, by_log_depletion)
-    by_log_k = 0.0
+
+@inner
+def _index_density(
+    data: Data, values: Vector, history: History, slopes: Slopes, spare: Vector, gradient: Vector
+) -> float:
+    indices = data.indices
+    predicted, by_predicted = spare[: indices.year.size], spare[indices.year.size :]
+    total, log_k = 0.0, math.log(values[K])
     for i in range(indices.year.size):
         predicted[i] = history.log_depletion[indices.year[i]] + log_k
     for s in range(data.mean_se.size):
@@ -171,57 +200,86 @@ def log_density(address: int, values: Vector, gradient: Vector) -> float:
         )
         total += fit.log_density
         gradient[SIGMA_ADDED + s] = fit.by_log_sd / sd
-        by_log_k += fit.by_level
+        gradient[K] += fit.by_level / values[K]
     for i in range(indices.year.size):
-        by_log_depletion[indices.year[i]] += by_predicted[i]
-
-    count = catches.year.size
-    by_process, by_fishing = gradient[data.process :], gradient[data.fishing :]
-    for i in range(count):
-        t = catches.year[i]
-        predicted[i] = catches.observed[i] + sigma_catch * catches.relative_sd[i] * fishing[i]
-        if history.u[t] > data.knee:
-            predicted[i] += math.log(history.taken[t] / history.u[t])
-    fit = fit_series(catches, 0, predicted, 0.0, sigma_catch, True, by_predicted)
-    total += fit.log_density + count * math.log(sigma_catch)
-    by_log_sigma_catch = fit.by_log_sd + count
-    for i in range(count):
-        t = catches.year[i]
-        by_fishing[i] = by_predicted[i]
-        if history.u[t] > data.knee:
-            taken = history.taken[t]
-            by_log_u[t] = by_predicted[i] * (history.f_by_log_u[t] * (1.0 - taken) / taken - 1.0)
-    total += _fishing_prior(data, values, history, by_log_u, gradient)
-
-    by_log_r = by_shape = by_sigma = 0.0
-    by_state = by_log_depletion[years - 1]
-    for t in range(years - 1, -1, -1):
-        # On entry `by_state` is the derivative by ln x[t], which year t − 1 produced.
-        by_error = by_state
-        if t > 0:
-            by_log_u[t - 1] -= by_state * history.f_by_log_u[t - 1]
-            by_error -= by_log_u[t - 1]
-            by_log_r += by_error * history.by_r[t - 1]
-            by_shape += by_error * history.by_shape[t - 1]
-            by_state = by_error * history.by_depletion[t - 1] + by_log_depletion[t - 1]
-        error = history.error[t]
-        total -= 0.5 * error * error
-        by_process[t] = sigma * by_error - error
-        by_sigma += by_error * (error - sigma)
-        if t > 0:
-            gain = _gain(data.guide, t - 1, sigma)
-            by_sigma -= by_process[t] * gain * (error - process[t])
-            by_state -= gain * by_process[t]
-    for i in range(count):
-        by_u = by_log_u[catches.year[i]]
-        by_fishing[i] = (by_fishing[i] + by_u) * sigma_catch * catches.relative_sd[i]
-        by_log_sigma_catch += by_fishing[i] * fishing[i]
-        by_log_k -= by_u
-    gradient[K], gradient[R], gradient[SHAPE] = by_log_k / values[K], by_log_r / values[R], by_shape
-    gradient[SIGMA_PROCESS] = by_sigma
-    gradient[SIGMA_CATCH] = by_log_sigma_catch / sigma_catch
-    gradient[INITIAL_DEPLETION] = by_state / values[INITIAL_DEPLETION]
+        slopes.by_log_depletion[indices.year[i]] += by_predicted[i]
     return total
+
+
+@inner
+def _catch_density(
+    data: Data, values: Vector, history: History, slopes: Slopes, gradient: Vector
+) -> float:
+    """Lognormal, with the prediction as its mean. The Jacobian cancels the SD's logarithm."""
+    catches, fishing, by_fishing = data.catches, values[data.fishing :], gradient[data.fishing :]
+    sigma_catch, total, by_log_sd = values[SIGMA_CATCH], 0.0, 0.0
+    for i in range(catches.year.size):
+        t, sd, shortfall = catches.year[i], sigma_catch * catches.relative_sd[i], 0.0
+        residual, u = 0.5 * sd - fishing[i], history.u[t]
+        if u > data.knee:
+            taken = -math.expm1(-_f_at(u, data.knee))
+            shortfall = math.log(u / taken) / sd
+            residual += shortfall
+            taken_by_log_u = history.f_by_log_u[t] * (1.0 - taken) / taken
+            slopes.by_log_u[t] += residual / sd * (taken_by_log_u - 1.0)
+        total -= 0.5 * residual * residual
+        by_fishing[i] = residual
+        by_log_sd -= residual * (0.5 * sd - shortfall)
+    gradient[SIGMA_CATCH] = by_log_sd / sigma_catch
+    return total
+
+
+@inner
+def _flat_fishing_prior(data: Data, history: History, slopes: Slopes) -> float:
+    """Flat in the log of the share taken, which is ln u itself up to the knee."""
+    total = 0.0
+    for t in range(history.u.size):
+        if history.u[t] > data.knee:
+            f = _f_at(history.u[t], data.knee)
+            ratio = history.f_by_log_u[t] / -math.expm1(-f)
+            total += math.log(ratio) - f
+            slopes.by_log_u[t] += 1.0 - ratio
+    return total
+
+
+@inner
+def _half_normal_fishing_prior(
+    data: Data, values: Vector, history: History, slopes: Slopes, spare: Vector, gradient: Vector
+) -> float:
+    """On each year's F, as a density of ln u."""
+    per_sigma, knee, total, squares = 1.0 / values[data.sigma_f], data.knee, 0.0, 0.0
+    scaled, logs = spare[: history.u.size], spare[history.u.size :]
+    for t in range(scaled.size):
+        u = history.u[t]
+        beyond = max(u - knee, 0.0) * (1.0 / (1.0 - knee))
+        scaled[t] = (beyond - vector_log(1.0 - min(u, knee))) * per_sigma
+    for t in range(scaled.size):
+        logs[t] = vector_log(history.f_by_log_u[t] * per_sigma)
+    for t in data.catches.year:
+        slope = history.f_by_log_u[t]
+        total += logs[t]
+        squares += scaled[t] ** 2
+        curving = slope if history.u[t] <= knee else 0.0
+        slopes.by_log_u[t] += 1.0 + curving - scaled[t] * slope * per_sigma
+    gradient[data.sigma_f] += (squares - data.catches.year.size) * per_sigma
+    return total - 0.5 * squares
+
+
+@kernel
+def log_density(address: int, values: Vector, gradient: Vector) -> float:
+    data = borrow(address, Data)
+    years = data.catch.size
+    history, by_year = _empty_history(years), np.zeros((2, years))
+    slopes, spare = Slopes(by_year[0], by_year[1]), np.empty(2 * max(years, data.indices.year.size))
+    _run_forward(data, values, history)
+    total = depletion_density(data.depletion_priors, history.depletion, slopes.by_log_depletion)
+    total += _index_density(data, values, history, slopes, spare, gradient)
+    total += _catch_density(data, values, history, slopes, gradient)
+    if data.sigma_f >= 0:
+        total += _half_normal_fishing_prior(data, values, history, slopes, spare, gradient)
+    else:
+        total += _flat_fishing_prior(data, history, slopes)
+    return total + _run_backward(data, values, history, slopes, gradient)
 
 
 @kernel
@@ -230,7 +288,7 @@ def errors_and_fishing(address: int, values: Matrix) -> tuple[Matrix, Matrix]:
     data = borrow(address, Data)
     errors, f = np.empty((len(values), data.catch.size)), np.empty((len(values), data.catch.size))
     for draw in range(len(values)):
-        history = _history(np.zeros((9, data.catch.size)))
+        history = _empty_history(data.catch.size)
         _run_forward(data, values[draw], history)
         copy_into(errors[draw], history.error)
         for t in range(data.catch.size):
@@ -244,7 +302,7 @@ def restate(address: int, guide: Guide, values: Matrix) -> None:
     data = borrow(address, Data)
     catches = data.catches
     for draw in range(len(values)):
-        own, history = values[draw], _history(np.zeros((9, data.catch.size)))
+        own, history = values[draw], _empty_history(data.catch.size)
         _run_forward(data, own, history)
         for t in range(data.catch.size - 1):
             pull = _gain(guide, t, own[SIGMA_PROCESS]) * (

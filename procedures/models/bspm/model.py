@@ -16,7 +16,7 @@ from procedures.inference.problem import Problem
 from procedures.inference.target import POSTERIOR_MODE, SAMPLING
 from procedures.models.base import NO_CAP
 from procedures.models.bspm import kernel
-from procedures.models.bspm.guide import extended_back, guide_for
+from procedures.models.bspm.guide import for_sampling, guide_for
 from procedures.models.production import R_PRIOR, ProductionModel, ProductionSettings
 from procedures.models.series import Series, series_of
 from procedures.models.settings import Method
@@ -84,7 +84,7 @@ class BspmModel(ProductionModel):
             self.indices,
             self.q_positions,
             self.mean_se,
-            extended_back(self.guide) if purpose == SAMPLING else self.guide,
+            for_sampling(self.guide) if purpose == SAMPLING else self.guide,
             self.process,
             self.fishing,
             self.depletion_priors(purpose),

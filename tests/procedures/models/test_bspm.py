@@ -8,6 +8,7 @@ from scipy import stats
 import mse
 from procedures.inference.target import SAMPLING, log_densities, log_density
 from procedures.models.bspm import kernel
+from procedures.models.bspm.guide import guide_for
 from tests.stocks import settings_of, simulated_data
 
 PRIORS = [{}, {"sigma_f": 0.5}, {"sigma_f": {"dist": "half_normal", "sd": 0.5}}]
@@ -88,3 +89,10 @@ def test_the_density_is_the_stated_model_times_its_jacobian(parameters, first_in
     other[first:] += np.random.default_rng(2).normal(0, 0.7, len(fished))
     ours = np.diff(log_densities(problem.target, np.array([point, other])))[0]
     assert ours == pytest.approx(stated(other) - stated(point), abs=1e-4)
+
+
+def test_stored_deviations_keep_their_pull_whatever_the_sampler_uses():
+    """Fits stored earlier are read against this guide."""
+    guide = guide_for(np.exp([[0.0, -1.0, -2.0]]), np.array([0.25]))
+    np.testing.assert_allclose(guide.precision, [16, 16, 0])
+    np.testing.assert_allclose(guide.target, [0, (1 + 0.7 * 2) / 1.7 - 2, 0], atol=1e-12)
