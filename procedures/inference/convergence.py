@@ -1,33 +1,19 @@
 """What a sample must show before it is called converged."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from mse.ground.arrays import Array, Matrix
 from procedures.inference.mixing import r_hat_and_ess
 from procedures.inference.mode import curvature_at, find_summit
+from procedures.inference.plan import Plan
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.target import Target, log_densities
 from procedures.inference.whitening import Metric, from_covariance
 
 Watch = Callable[[Matrix], Mapping[str, Array]]
 """From natural values to the quantities whose chains are judged."""
-
-
-class Plan(NamedTuple):
-    """How long to sample, and the standard to meet. A run that falls short is made longer."""
-
-    chains: int
-    draws: int
-    warmup: int
-    accept: float
-    most_r_hat: float
-    least_ess: float
-    most_diverging: float
-    most_gradients: int = 6_000_000
-    """Evaluations of the density over all chains, after which a sampler stops where it is."""
 
 
 FULL = Plan(
@@ -42,7 +28,7 @@ FULL = Plan(
 SHORT = Plan(
     chains=2,
     draws=120,
-    warmup=200,
+    warmup=150,
     accept=0.8,
     most_r_hat=1.05,
     least_ess=100,
@@ -71,11 +57,16 @@ def _where_diverging(problem: Problem, points: Matrix, diverging: Array) -> str:
 
 
 def judged(
-    problem: Problem, points: Array, stats: dict[str, Array], plan: Plan, watch: Watch
+    problem: Problem,
+    points: Array,
+    stats: dict[str, Array],
+    plan: Plan,
+    watch: Watch,
+    values: Matrix | None = None,
 ) -> Solution:
-    """`points` are by chain, draw and coordinate."""
+    """`points` are by chain, draw and coordinate. `values` are their natural values, if known."""
     flat = points.reshape(-1, points.shape[2])
-    values = problem.values(flat)
+    values = problem.values(flat) if values is None else values
     watched = {
         name: draws
         for name, draws in watch(values).items()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.ground.arrays import Matrix
+from mse.ground.arrays import Array, Matrix
 from mse.ground.cores import each_chain, report
 from procedures.inference.convergence import (
     Plan,
@@ -112,36 +112,38 @@ def _resumed(
     return _Chains(problem, metric, positions, state["step_size"], plan, random)
 
 
-def _joined(runs: list[list[Chain]], field: str) -> Any:
+def _results(chains: _Chains, run: list[Chain]) -> dict[str, Array]:
     """By chain and draw. If the effort ran out, all chains are cut to the shortest."""
-    chains = [
-        np.concatenate([getattr(part, field) for part in parts])
-        for parts in zip(*runs, strict=True)
-    ]
-    return np.array([chain[: min(map(len, chains))] for chain in chains])
+    count = min(len(chain.white) for chain in run)
+    points = chains.metric.to_points(np.concatenate([chain.white[:count] for chain in run]))
+    return {
+        "points": points.reshape(len(run), count, -1),
+        "values": chains.problem.values(points).reshape(len(run), count, -1),
+        "lp": np.array([chain.log_density[:count] for chain in run]),
+        "diverging": np.array([chain.diverging[:count] for chain in run]),
+        "n_steps": np.array([chain.steps[:count] for chain in run]),
+    }
 
 
 def _sample(chains: _Chains, watch: Watch, extensions: int) -> tuple[Solution, list[Chain]]:
     """Draws, and more while that may mend the diagnostics."""
-    plan = chains.plan
-    runs: list[list[Chain]] = []
+    plan, drawn, runs = chains.plan, list[Chain](), list[dict[str, Array]]()
     while True:
         report("sampling further" if runs else "sampling", len(runs) / (extensions + 1))
-        runs.append(chains.run(plan.draws // 2 if runs else plan.draws))
-        stats = {
-            "lp": _joined(runs, "log_density"),
-            "diverging": _joined(runs, "diverging"),
-            "n_steps": _joined(runs, "steps"),
-        }
-        points = chains.metric.to_points(_joined(runs, "white"))
-        solution = judged(chains.problem, points, stats, plan, watch)
+        latest = chains.run(plan.draws // 2 if runs else plan.draws)
+        drawn += latest
+        runs.append(_results(chains, latest))
+        stats = {name: np.concatenate([run[name] for run in runs], axis=1) for name in runs[0]}
+        points, values = stats.pop("points"), stats.pop("values")
+        values = values.reshape(-1, values.shape[2])
+        solution = judged(chains.problem, points, stats, plan, watch, values)
         if (
             solution.converged
             or chains.is_spent
             or len(runs) > extensions
             or stats["diverging"].mean() > plan.most_diverging
         ):
-            return solution, [chain for run in runs for chain in run]
+            return solution, drawn
 
 
 def _carry(chains: _Chains, drawn: list[Chain], unfitted: int, state: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from mse.ground.errors import UnusableDataError, located, suggestion
 from mse.ground.schema import Spec, Table, merge
 from mse.loop.truth import Basis
 from mse.storage.formats import check_version
-from procedures.inference.convergence import Plan
+from procedures.inference.plan import Plan
 
 Method = Literal["mode", "mle", "sir", "metropolis", "nuts"]
 
@@ -51,7 +51,7 @@ class AssessmentSettings(Spec):
     draws: int | None = Field(None, ge=20, le=100_000)
     """Kept from each chain, at least. By default 1000, or 120 in the loop."""
     warmup: int | None = Field(None, ge=20, le=100_000)
-    """For each chain. By default 500, or 200 in the loop."""
+    """For each chain. By default 500, or 150 in the loop."""
     target_accept: float | None = Field(None, gt=0.5, lt=1)
     """NUTS's acceptance rate. By default 0.85, or 0.8 in the loop;
     raised if transitions diverge."""
