@@ -73,4 +73,5 @@ class _Forecast:
         return self.source.after((*self.years, *years))
 
     def falls_short(self) -> Array:
-        return self.population.record.capped[:, self.source.first : self.year].any(axis=1)
+        capped = self.population.record.capped[:, self.source.first : self.year]
+        return np.asarray(capped.any(axis=1))

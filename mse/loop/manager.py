@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.ground.arrays import Array, Vector
+from mse.ground.arrays import Array, IntVector, Vector
 from mse.ground.errors import InputError
 from mse.loop.advice import EFFORT, TAC, Estimate
 from mse.loop.contracts import (
@@ -126,6 +126,7 @@ class Manager:
         progress, ahead = Progress(np.ones(len(block.data), bool)), None
         if estimates := self._assess(block, memory, situations):
             progress = Progress(estimates.status == FitStatus.CONVERGED, dict(estimates.messages))
+            block = situations.as_left() if isinstance(self._estimator, RowStage) else block
             ahead = self._look_ahead(block, memory, estimates)
         was_fitted = progress.active.copy()
         if isinstance(self._rule, RowStage):
@@ -198,7 +199,8 @@ class Manager:
         assert self._rule is not None and not isinstance(self._rule, RowStage)
         rows = len(block.data)
         followed = np.zeros(rows, int) if memory.index is None else memory.index
-        kind, level = TAC, np.full(rows, np.nan)
+        kind: int | IntVector = TAC
+        level = np.full(rows, np.nan)
         try:
             # Rows that have failed are carried along as NaN.
             with np.errstate(all="ignore"):

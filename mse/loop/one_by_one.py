@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,6 +32,17 @@ class Situations:
         situation = self._made[row]
         situation.state, situation.estimate = state, estimate
         return situation
+
+    def as_left(self) -> Block:
+        """The block, with what an estimator wrote in its data, which later stages read."""
+        data = self._block.data
+        catch, indices = data.catch_by_fleet.copy(), data.indices.copy()
+        for row, situation in self._made.items():
+            own = situation.data
+            for whole, left in ((catch, own.catch_by_fleet), (indices, own.indices)):
+                if np.shape(left) == whole.shape[1:]:
+                    whole[row] = left
+        return replace(self._block, data=replace(data, catch_by_fleet=catch, indices=indices))
 
     def _new(self, row: int) -> Situation:
         block, memory = self._block, self._memory

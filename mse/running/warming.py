@@ -37,9 +37,9 @@ def warm_up(study: Study, pool: Workers) -> None:
         return
     models = {membership.kind: name for name, membership in study.memberships.items()}
     assessing = {
-        (p.estimator.kind, p.estimator.stated.get("method")): p
+        (stage.kind, stage.stated.get("method")): p
         for p in study.procedures.values()
-        if p.estimator and isinstance(p.estimator.spec, FitsAlone)
+        if (stage := p.estimator) and isinstance(stage.spec, FitsAlone)
     }
     assumptions = next(iter(study.assumptions.values()))
     calls: list[Call] = [

@@ -32,6 +32,10 @@ def erratic_rule(estimate, rng):
 def forty_ten(estimate):
     return estimate.catch_at(f_over_fmsy=np.interp(estimate.depletion, [0.1, 0.6], [0, 1]))
 
+def flattening(data):
+    data.indices[:] = 1.0
+    return mse.Estimate(depletion=0.5)
+
 def slope(data, last_tac):
     index = data.index("b")[-5:]
     years = np.flatnonzero(index > 0)
@@ -101,6 +105,13 @@ def test_a_blocks_forecast_is_each_replicates_own(folder, estimator, keys):
 def test_the_slope_of_an_index_with_gaps_is_that_of_least_squares(folder):
     bundled, own = ({"kind": "index_slope", "index": "b"}, {"kind": "own.py:slope"})
     assert_alike(outcome({"rule": bundled}, folder), outcome({"rule": own}, folder), rtol=1e-9)
+
+
+def test_a_bundled_rule_reads_the_data_as_a_users_estimator_left_them(folder):
+    procedure = {"estimator": {"kind": "own.py:flattening"}, "rule": {"kind": "index_slope"}}
+    future, _ = outcome(procedure, folder)
+    assert (future["advice_status"][:, ::2] == AdviceStatus.FROM_RULE).all()
+    assert not np.ptp(future["tac"], axis=1).any()
 
 
 class RowsOnly:
