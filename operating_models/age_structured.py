@@ -17,10 +17,11 @@ from mse.ground.schema import Table, merge, validate
 from mse.ground.size_limits import MAX_AGE
 from mse.loop.calendar import Calendar
 from mse.loop.truth import Layout, Preparation
+from mse.population.age_structured import AgeStructuredPopulation
 from operating_models import index_fitting, misreporting
 from operating_models.changes import apply_changes, check_changes
 from operating_models.gears import Gears
-from operating_models.histories import Histories
+from operating_models.histories import Draws, Histories
 from operating_models.observer import Observer
 from operating_models.replicates import Replicates
 from operating_models.settings import AgeStructuredSettings
@@ -132,16 +133,11 @@ class AgeStructured:
             self.histories, seed, history.particles, history.min_effective_size
         )
 
-    def condition(
-        self, seed: int, replicates: IntVector, calendar: Calendar, shared: Any
-    ) -> Replicates:
+    def _population(
+        self, stock: Any, draws: Draws, seed: int, replicates: IntVector, calendar: Calendar
+    ) -> AgeStructuredPopulation:
+        """Fished through the past, with the future's recruitment and changes in place."""
         histories, future = self.histories, calendar.schedule.years
-        if shared is None:
-            draws, rejections = histories.draw(seed, replicates)
-        else:
-            draws, rejections = index_fitting.draw_from_pool(histories, shared, seed, replicates)
-        values = self.prior.values(draws.normals)
-        stock = self.prior.realised(values)
         population = histories.population(stock, draws, future)
         sigma, rho = stock.recruitment.sigma, stock.recruitment.autocorrelation
         normals = standard_normals(seed, replicates, "recruitment", future + 1)
@@ -151,6 +147,19 @@ class AgeStructured:
         apply_changes(
             population, stock.changes, self.layout, calendar, self.reference_points == "yearly"
         )
+        return population
+
+    def condition(
+        self, seed: int, replicates: IntVector, calendar: Calendar, shared: Any
+    ) -> Replicates:
+        histories = self.histories
+        if shared is None:
+            draws, rejections = histories.draw(seed, replicates)
+        else:
+            draws, rejections = index_fitting.draw_from_pool(histories, shared, seed, replicates)
+        values = self.prior.values(draws.normals)
+        stock = self.prior.realised(values)
+        population = self._population(stock, draws, seed, replicates, calendar)
         observer = Observer(
             settings=stock,
             central=self.central,

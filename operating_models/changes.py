@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.ground.arrays import Array, IntVector, Vector
+from mse.ground.arrays import Array, IntVector, Matrix, Vector
 from mse.ground.errors import InputError, suggestion
 from mse.ground.schema import Spec
 from mse.loop.calendar import Calendar
@@ -106,6 +106,36 @@ def _shifted(selectivity: Array, ages: IntVector, shift: float) -> Array:
     return below + (above - below) * (position - younger)
 
 
+def _selectivity_shifts(
+    changes: Sequence[Any], fleets: Sequence[str], years: IntVector, calendar: Calendar
+) -> Matrix:
+    """By year and fleet."""
+    shifts = np.zeros((len(years), len(fleets)))
+    for change in changes:
+        if change.kind == "selectivity":
+            moved = [change.fleet in (None, name) for name in fleets]
+            shifts += change.shift * np.outer(change.strength(years, calendar), moved)
+    return shifts
+
+
+def _shifted_by_year(selectivity: Array, ages: IntVector, shifts: Matrix) -> Array:
+    by_year = np.repeat(selectivity, len(shifts), axis=1)
+    for year, fleet in zip(*np.nonzero(shifts), strict=True):
+        by_year[:, year, [fleet]] = _shifted(selectivity[:, 0, [fleet]], ages, shifts[year, fleet])
+    return by_year
+
+
+def _yearly_reference_points(
+    population: AgeStructuredPopulation, states: Matrix, regimes: Vector
+) -> ReferencePoints:
+    """They are worked out again only in a year whose row of `states` is new."""
+    points = [population.reference]
+    for year in range(1, population.years):
+        changed = (states[year] != states[year - 1]).any()
+        points.append(population.reference_points(year, regimes[year]) if changed else points[-1])
+    return ReferencePoints(*map(np.hstack, zip(*points, strict=True)))
+
+
 def apply_changes(
     population: Population, changes: Sequence[Any], layout: Layout, calendar: Calendar, yearly: bool
 ) -> None:
@@ -126,18 +156,9 @@ def apply_changes(
         stock = stock._replace(fecundity=stock.fecundity * growth[:, None])
         if not population.catch_in_numbers:
             stock = stock._replace(catch_weight=population.weight)
-    shifts = np.zeros((len(years), len(layout.fleets)))
-    for change in changes:
-        if change.kind == "selectivity":
-            moved = [change.fleet in (None, name) for name in layout.fleets]
-            shifts += change.shift * np.outer(change.strength(years, calendar), moved)
+    shifts = _selectivity_shifts(changes, layout.fleets, years, calendar)
     if shifts.any():
-        selectivity = np.repeat(stock.selectivity, len(years), axis=1)
-        for year, fleet in zip(*np.nonzero(shifts), strict=True):
-            selectivity[:, year, [fleet]] = _shifted(
-                stock.selectivity[:, 0, [fleet]], stock.ages, shifts[year, fleet]
-            )
-        stock = stock._replace(selectivity=selectivity)
+        stock = stock._replace(selectivity=_shifted_by_year(stock.selectivity, stock.ages, shifts))
     population.stock = stock
 
     # The first projection year's numbers were worked out before anything changed.
@@ -148,10 +169,4 @@ def apply_changes(
         # A run of failed years is bad luck; only a lasting regime moves the reference points.
         regimes = scaling([c for c in changes if c.years is None], "recruitment", years, calendar)
         states = np.column_stack([mortality, growth, regimes, shifts])
-        points = [population.reference]
-        for year in range(1, population.years):
-            changed = (states[year] != states[year - 1]).any()
-            points.append(
-                population.reference_points(year, regimes[year]) if changed else points[-1]
-            )
-        population.reference = ReferencePoints(*map(np.hstack, zip(*points, strict=True)))
+        population.reference = _yearly_reference_points(population, states, regimes)

@@ -1,7 +1,5 @@
 """Turns a population into the data that procedures see."""
 
-from typing import Any
-
 import numpy as np
 
 from mse.data.observations import AgeComposition, Observations
@@ -10,6 +8,7 @@ from mse.ground.block_streams import standard_normals, streams
 from mse.ground.distributions import log_sd
 from mse.loop.calendar import Calendar
 from mse.loop.contracts import BlockData
+from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Population
 from operating_models import index_errors
 from operating_models.changes import scaling
@@ -153,7 +152,8 @@ class Observer:
             self._sample_ages(sampling, first, end)
 
     def _sample_ages(self, sampling: Sampling, first: int, end: int) -> None:
-        population: Any = self.population
+        population = self.population
+        assert isinstance(population, AgeStructuredPopulation)
         at_age = population.sampled_at_age(first, end, sampling.source, sampling.of_index)
         plan, oldest, samples = sampling.plan, sampling.oldest_age, self._ages[sampling.name]
         pooled = at_age[:, :, :oldest].copy()
@@ -180,10 +180,8 @@ class Observer:
             return
         # A stream for each year, as the numbers used depend on the stock.
         for column in np.flatnonzero(taken.any(axis=0)):
-            rows, name = (
-                np.flatnonzero(taken[:, column]),
-                f"{process} in {self.years[first + column]}",
-            )
+            rows = np.flatnonzero(taken[:, column]).tolist()
+            name = f"{process} in {self.years[first + column]}"
             for row, random in zip(
                 rows, streams(self.seed, self.replicates[rows], name), strict=True
             ):
