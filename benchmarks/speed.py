@@ -21,10 +21,10 @@ from mse.studies.study import load_study
 
 # Our procedure: replicates, the peer's workload, and the ratio that we aim for.
 LOOPS = {
-    "index_slope": (4000, "empirical", 300),
-    "bsp": (1000, "production", 100),
-    "pella_tomlinson": (200, "state_space", 30),
-    "scam": (100, "catch_at_age", 100),
+    "index_slope": (4000, "empirical", 3000),
+    "bsp": (1000, "production", 300),
+    "pella_tomlinson": (200, "state_space", 50),
+    "scam": (100, "catch_at_age", 400),
     "aspm": (100, None, None),
     "bspm": (20, None, None),
 }
@@ -76,7 +76,11 @@ def closed_loops(script: Path) -> None:
         theirs = peer(script, workload) if workload else None
         if name == "index_slope":
             show(
-                "Drawing and conditioning", conditioning / replicates, theirs and theirs[0], 100, ""
+                "Drawing and conditioning",
+                conditioning / replicates,
+                theirs and theirs[0],
+                1000,
+                "",
             )
         status = outcome.groups[""]["fit_status"]
         converged = (
@@ -116,7 +120,7 @@ def real_data(folder: Path) -> None:
             "BSPM, one effective draw",
             seconds / draws,
             1 / STAN_DRAWS_PER_SECOND,
-            8,
+            100,
             "the peer's is a stated figure, not timed here",
         )
     mse.priors("swpo-striped-marlin", draws=100)
