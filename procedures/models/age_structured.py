@@ -31,6 +31,30 @@ RANGES: dict[str, Range | None] = {
 }
 
 
+class AtAge:
+    """An assumed biology by age. All fits under one procedure share it, so none may alter it."""
+
+    def __init__(self, biology: Biology, oldest: int) -> None:
+        self._biology, self.ages = biology, biology.ages(1, oldest)
+        self.schedules = biology.schedules(self.ages)
+        mortality = self.schedules.natural_mortality[0]
+        self.mean_mortality = float(mortality.mean())
+        self.per_recruit = np.empty(oldest)
+        survivorship(np.exp(-mortality), self.per_recruit)
+        gears = [biology, *biology.fleets.values(), *biology.indices.values()]
+        self._curves = [None, biology.maturity, *(gear.selectivity for gear in gears)]
+        self._known: dict[int, Vector] = {}
+
+    def selectivity(self, curve: Any = None) -> Vector:
+        """With a peak of 1. The biology's own curves are worked out once."""
+        for number, own in enumerate(self._curves):
+            if own is curve:
+                if number not in self._known:
+                    self._known[number] = self._biology.selectivity_at(self.ages, curve)[0]
+                return self._known[number]
+        return self._biology.selectivity_at(self.ages, curve)[0]
+
+
 class AgeStructuredSettings(AssessmentSettings):
     """Keys of the age-structured models."""
 
@@ -53,6 +77,15 @@ class AgeStructuredSettings(AssessmentSettings):
                 "table."
             )
         return assumed_biology(self.biology)
+
+    @cached_property
+    def _by_oldest(self) -> dict[int, AtAge]:
+        return {}
+
+    def by_age(self, oldest: int) -> AtAge:
+        if oldest not in self._by_oldest:
+            self._by_oldest[oldest] = AtAge(self.assumed, oldest)
+        return self._by_oldest[oldest]
 
 
 class Life(NamedTuple):
@@ -108,26 +141,24 @@ class AgeStructuredModel(AssessmentModel):
         self.biology = biology = settings.assumed
         self.projection_sd = settings.projection_sd
         self.oldest = oldest or round(biology.max_age)
-        self.ages = biology.ages(1, self.oldest)
-        self.schedules = schedules = biology.schedules(self.ages)
-        mortality, weight, fecundity = (schedule[0] for schedule in schedules)
+        self._at_age = at_age = settings.by_age(self.oldest)
+        self.ages, self.schedules = at_age.ages, at_age.schedules
+        mortality, weight, fecundity = (schedule[0] for schedule in self.schedules)
         self.life = Life(
-            mortality / mortality.mean(),
+            mortality / at_age.mean_mortality,
             fecundity,
             np.ones_like(weight) if data.catch_in_numbers else weight,
             np.where(np.array(data.index_in_numbers)[:, None], 1.0, weight),
             biology.recruitment.curve == "ricker",
         )
-        per_recruit = np.empty(self.oldest)
-        survivorship(np.exp(-mortality), per_recruit)
         self.size_per_recruit = float(
-            (per_recruit * self.life.catch_weight * biology.selectivity_at(self.ages)[0]).sum()
+            (at_age.per_recruit * self.life.catch_weight * at_age.selectivity()).sum()
         )
         """The unfished stock open to fishing, which sets the scale of R0 and of F."""
         unit = self.largest_catch / self.size_per_recruit
         self.add("r0", lognormal(10 * unit, 2.0), 0.05 * unit, 1e4 * unit, start=15 * unit)
         self.add("steepness", float(biology.steepness), 0.2001, 1.0, is_log=False)
-        self.add("natural_mortality", float(mortality.mean()), 0.005, 5.0)
+        self.add("natural_mortality", at_age.mean_mortality, 0.005, 5.0)
         self._curves: list[tuple[int, int, Vector]] = []
         self.curve_names: list[str] = []
 
@@ -144,7 +175,7 @@ class AgeStructuredModel(AssessmentModel):
         """Declare a curve, whose parameters end in ".name" unless it is "fishery".
         Returns its number."""
         suffix = "" if name == "fishery" else f".{name}"
-        at_age = self.biology.selectivity_at(self.ages, assumed)[0]
+        at_age = self._at_age.selectivity(assumed)
         if form is None:
             wanted = estimated or any(key + suffix in self.given for key in ("a50", "scale"))
             form = (

@@ -7,6 +7,7 @@ errors, on a stock in equilibrium, so it needs no fit and cannot depend on where
 
 import numpy as np
 
+from mse.compiled.arithmetic import add_scaled, dot
 from mse.compiled.kernels import inner, kernel
 from mse.ground.arrays import Matrix, Vector
 from procedures.models.scam.compositions import Samples
@@ -68,7 +69,7 @@ def _known_shares(
             # Proportions say nothing of what all of a year's ages have in common.
             youngest = samples.youngest[bins[0]]
             _add_outer(precision, first, -weight / (bins[1] - bins[0]), summed, youngest, width)
-    variance = _inverse_band(precision)[: years + ages - 1, 0]
+    variance = _inverse_diagonal(precision)[: years + ages - 1]
     return 1.0 - variance[::-1] / sd**2
 
 
@@ -98,13 +99,12 @@ def _shares(alive: Vector, weighting: Vector, first: int, end: int, shares: Vect
 @inner
 def _add_outer(band: Matrix, row: int, weight: float, slopes: Vector, first: int, end: int) -> None:
     for a in range(first, end):
-        for older in range(a, end):
-            band[row + a, older - a] += weight * slopes[a] * slopes[older]
+        add_scaled(band[row + a, : end - a], weight * slopes[a], slopes[a:])
 
 
 @kernel
-def _inverse_band(band: Matrix) -> Matrix:
-    """The same band of a symmetric matrix's inverse, by its LDL factors, which overwrite it.
+def _inverse_diagonal(band: Matrix) -> Vector:
+    """The diagonal of a symmetric matrix's inverse, by its LDL factors, which overwrite it.
 
     band[i, d] is the element at (i, i + d).
     """
@@ -113,15 +113,14 @@ def _inverse_band(band: Matrix) -> Matrix:
         reach = min(width, size - i)
         for d in range(1, reach):
             ratio = band[i, d] / band[i, 0]
-            for e in range(d, reach):
-                band[i + d, e - d] -= ratio * band[i, e]
+            add_scaled(band[i + d, : reach - d], -ratio, band[i, d:])
             band[i, d] = ratio
-    inverse = np.zeros_like(band)
+    # Here a row runs both ways from the diagonal, which is its column `width`.
+    inverse = np.zeros((size, 2 * width))
     for i in range(size - 1, -1, -1):
-        reach = min(width, size - i)
-        for d in range(reach - 1, -1, -1):
-            total = 1.0 / band[i, 0] if d == 0 else 0.0
-            for e in range(1, reach):
-                total -= band[i, e] * inverse[i + min(d, e), abs(d - e)]
-            inverse[i, d] = total
-    return inverse
+        factors = band[i, 1 : min(width, size - i)]
+        for d in range(1, factors.size + 1):
+            element = -dot(factors, inverse[i + d, width - d + 1 :])
+            inverse[i, width + d] = inverse[i + d, width - d] = element
+        inverse[i, width] = 1.0 / band[i, 0] - dot(factors, inverse[i, width + 1 :])
+    return inverse[:, width]

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from mse.compiled.arithmetic import dot, fill
 from mse.compiled.kernels import inner, kernel
 from mse.data.observations import AgeComposition
-from mse.ground.arrays import IntVector, Matrix, Vector
+from mse.ground.arrays import IntMatrix, IntVector, Matrix, Vector
+from procedures.models.logarithm import vector_log
 
 FISHERY = -1
 _LEAST_VARIANCE = 1e-4  # so that a perfect fit has a finite likelihood
@@ -27,6 +29,8 @@ class Samples(NamedTuple):
     end: IntVector
     """A bin holds the model's age classes from `youngest` up to `end`."""
     log_observed: Vector
+    bin_of: IntMatrix
+    """By sample and age class, from the sample's youngest."""
     weight: Vector
     """By series, a multiplier of its log likelihood."""
 
@@ -56,16 +60,30 @@ def binned(
         if parts
         else [np.empty(0, int)] * 5
     )
+    first_bin = np.append(first_bin, bins)
     return Samples(
         np.array(sources, int),
         np.array(first_sample),
         year,
-        np.append(first_bin, bins),
+        first_bin,
         youngest,
         end,
         log_observed,
+        _bins_by_age(first_bin, youngest, end, oldest),
         np.ones(len(sources)),
     )
+
+
+@kernel
+def _bins_by_age(
+    first_bin: IntVector, youngest: IntVector, end: IntVector, oldest: int
+) -> IntMatrix:
+    bin_of = np.zeros((first_bin.size - 1, oldest), np.int64)
+    for i in range(len(bin_of)):
+        for b in range(first_bin[i], first_bin[i + 1]):
+            for age in range(youngest[b], end[b]):
+                bin_of[i, age] = b
+    return bin_of
 
 
 @kernel
@@ -98,33 +116,46 @@ def _bin(
 
 
 @inner
+def _centre(samples: Samples, span: tuple[int, int], residuals: Vector) -> None:
+    """Takes out each sample's mean."""
+    for i in range(span[0], span[1]):
+        own, total = residuals[samples.first_bin[i] : samples.first_bin[i + 1]], 0.0
+        for b in range(own.size):
+            total += own[b]
+        mean = total / own.size
+        for b in range(own.size):
+            own[b] -= mean
+
+
+@inner
 def fit_samples(samples: Samples, s: int, at_age: Matrix, scratch: Matrix) -> tuple[float, float]:
     """The log likelihood at the variance's conditional estimate, and that variance.
 
     `at_age` holds predicted numbers by sample, and is replaced by the derivatives by their logs.
     """
+    first, end = samples.first_sample[s], samples.first_sample[s + 1]
     residuals, sums = scratch[0], scratch[1]
-    span = range(samples.first_sample[s], samples.first_sample[s + 1])
-    squares, freedom = 0.0, 0
-    for i in span:
-        bins, mean = range(samples.first_bin[i], samples.first_bin[i + 1]), 0.0
-        for b in bins:
-            total = 0.0
-            for age in range(samples.youngest[b], samples.end[b]):
-                total += at_age[i, age]
-            sums[b], residuals[b] = total, samples.log_observed[b] - math.log(total)
-            mean += residuals[b]
-        mean /= len(bins)
-        for b in bins:
-            residuals[b] -= mean
-            squares += residuals[b] ** 2
-        freedom += len(bins) - 1
-    variance = squares / max(freedom, 1) + _LEAST_VARIANCE
-    for i in span:
-        for age in range(samples.youngest[samples.first_bin[i]]):
-            at_age[i, age] = 0.0
-        for b in range(samples.first_bin[i], samples.first_bin[i + 1]):
-            factor = samples.weight[s] * residuals[b] / (variance * sums[b])
-            for age in range(samples.youngest[b], samples.end[b]):
-                at_age[i, age] *= factor
+    # Bins are too narrow for loops of their own, so these run over the whole series.
+    bins = slice(samples.first_bin[first], samples.first_bin[end])
+    own_residuals, own_sums, observed = residuals[bins], sums[bins], samples.log_observed[bins]
+    fill(own_sums, 0.0)
+    for i in range(first, end):
+        youngest = samples.youngest[samples.first_bin[i]]
+        row, bin_of = at_age[i, youngest:], samples.bin_of[i, youngest:]
+        for age in range(row.size):
+            sums[np.uint64(bin_of[age])] += row[age]
+    for b in range(observed.size):
+        own_residuals[b] = observed[b] - vector_log(own_sums[b])
+    _centre(samples, (first, end), residuals)
+    freedom = observed.size - (end - first)
+    variance = dot(own_residuals, own_residuals) / max(freedom, 1) + _LEAST_VARIANCE
+    precision = samples.weight[s] / variance
+    for b in range(observed.size):
+        own_residuals[b] *= precision / own_sums[b]
+    for i in range(first, end):
+        youngest = samples.youngest[samples.first_bin[i]]
+        row, bin_of = at_age[i, youngest:], samples.bin_of[i, youngest:]
+        fill(at_age[i, :youngest], 0.0)
+        for age in range(row.size):
+            row[age] *= residuals[np.uint64(bin_of[age])]
     return -0.5 * samples.weight[s] * freedom * math.log(variance), variance

@@ -13,7 +13,7 @@ from mse.biology.recruitment import recruitment_slopes
 from mse.compiled.arithmetic import dot, vector_exp
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inner, kernel, view
-from mse.ground.arrays import Vector
+from mse.ground.arrays import Matrix, Vector
 from mse.population.baranov import grow_older
 from procedures.models.age_structured import MORTALITY, R0, STEEPNESS_AT, unfished_spawning
 from procedures.models.scam.first_year import Start, add_first_year_slopes, fill_first_year
@@ -27,6 +27,12 @@ from procedures.models.selectivity import (
     coefficient_penalty,
     fill_curves,
 )
+
+
+@view
+def _flat(by_year_and_age: Matrix) -> Vector:
+    """The same memory as one run, which is long enough for a loop to be vectorised."""
+    return by_year_and_age.reshape(by_year_and_age.size)
 
 
 @inner
@@ -91,19 +97,39 @@ def _recruitment_density(
 
 
 @inner
+def _fill_mortality(z: Vector, survival: Vector, mean_alive: Vector) -> None:
+    """For all years and ages in one run. Z is replaced by the slope of ln(`mean_alive`) by it."""
+    for i in range(z.size):
+        surviving = vector_exp(-z[i])
+        dying = 1.0 - surviving
+        shared = 1.0 / (z[i] * dying)
+        survival[i], mean_alive[i] = surviving, dying * dying * shared
+        z[i] = (surviving * z[i] - dying) * shared
+
+
+@inner
 def _run_forward(data: Data, state: State, values: Vector) -> None:
-    mortality = state.mortality
     for t in range(data.years):
-        numbers, fishing, mean = state.numbers[t], state.fishing[t], state.mean_numbers[t]
-        survival, lifetime = state.survival[t], state.lifetime[t]
-        numbers[0] = values[R0] * math.exp(values[data.recruits + t])
-        for a in range(mortality.size):
-            survival[a] = vector_exp(-mortality[a] - fishing[a])
-            lifetime[a] = 1.0 / (mortality[a] + fishing[a])
-        for a in range(mortality.size):
-            mean[a] = numbers[a] * (1.0 - survival[a]) * lifetime[a]
+        z, fishing = state.log_mean_by_z[t], state.fishing[t]
+        for a in range(z.size):
+            z[a] = state.mortality[a] + fishing[a]
+    numbers, mean = _flat(state.numbers), _flat(state.mean_numbers)
+    _fill_mortality(_flat(state.log_mean_by_z), _flat(state.survival), mean)
+    for t in range(data.years):
+        state.numbers[t, 0] = values[R0] * math.exp(values[data.recruits + t])
         if t + 1 < data.years:
-            grow_older(numbers, survival, state.numbers[t + 1])
+            grow_older(state.numbers[t], state.survival[t], state.numbers[t + 1])
+    for i in range(mean.size):
+        mean[i] *= numbers[i]
+
+
+@inner
+def _add_mean_slopes(state: State) -> None:
+    by_mean, slope = _flat(state.by_log_mean), _flat(state.log_mean_by_z)
+    by_numbers, by_mortality = _flat(state.by_log_numbers), _flat(state.by_mortality)
+    for i in range(by_mean.size):
+        by_numbers[i] += by_mean[i]
+        by_mortality[i] += by_mean[i] * slope[i]
 
 
 @inner
@@ -111,8 +137,9 @@ def _run_backward(data: Data, state: State, gradient: Vector) -> tuple[float, fl
     """Completes the derivatives by each year's log numbers and Z.
     Returns those by ln R0, through the recruits, and by M."""
     ages, by_log_r0, by_m = state.mortality.size, 0.0, 0.0
+    _add_mean_slopes(state)
     for t in range(data.years - 1, -1, -1):
-        survival, lifetime, by_mean = state.survival[t], state.lifetime[t], state.by_log_mean[t]
+        survival = state.survival[t]
         by_numbers, by_mortality = state.by_log_numbers[t], state.by_mortality[t]
         if t + 1 < data.years:
             by_next = state.by_log_numbers[t + 1]
@@ -124,9 +151,6 @@ def _run_backward(data: Data, state: State, gradient: Vector) -> tuple[float, fl
                 share = by_plus * state.numbers[t, a] * survival[a]
                 by_numbers[a] += share
                 by_mortality[a] -= share
-        for a in range(ages):
-            by_numbers[a] += by_mean[a]
-            by_mortality[a] += by_mean[a] * (survival[a] / (1.0 - survival[a]) - lifetime[a])
         by_m += dot(by_mortality, data.life.relative_mortality)
         gradient[data.recruits + t] += by_numbers[0]
         by_log_r0 += by_numbers[0]

@@ -65,8 +65,7 @@ class State(NamedTuple):
     numbers: Matrix
     fishing: Matrix
     survival: Matrix
-    lifetime: Matrix
-    """1/Z."""
+    log_mean_by_z: Matrix
     mean_numbers: Matrix
     """Over the year, so that F times this is caught."""
     by_log_mean: Matrix

@@ -12,11 +12,19 @@ from procedures.models.series import fit_index, fit_series
 
 @inlined
 def _surveyed(data: Data, state: State, index: int, year: int, out: Vector) -> None:
-    """Numbers that an index sees."""
+    """Numbers that an index sees. The two usual timings need no exponential."""
     timing, curve = data.index_timing[index], state.selectivity[data.index_curve[index]]
     numbers, fishing, mortality = state.numbers[year], state.fishing[year], state.mortality
-    for a in range(out.size):
-        out[a] = numbers[a] * curve[a] * vector_exp(-timing * (mortality[a] + fishing[a]))
+    survival = state.survival[year]
+    if timing == 0:
+        for a in range(out.size):
+            out[a] = numbers[a] * curve[a]
+    elif timing == 0.5:
+        for a in range(out.size):
+            out[a] = numbers[a] * curve[a] * math.sqrt(survival[a])
+    else:
+        for a in range(out.size):
+            out[a] = numbers[a] * curve[a] * vector_exp(-timing * (mortality[a] + fishing[a]))
 
 
 @inlined

@@ -22,7 +22,7 @@ from procedures.models.scam.corrections import Corrections, at_mode, plain
 from procedures.models.scam.gears import Gears, suffixed
 from procedures.models.scam.layout import INITIAL_F, SIGMA_CATCH, SIGMA_RECRUITMENT, Data
 from procedures.models.scam.settings import ScamSettings
-from procedures.models.selectivity import COEFFICIENTS
+from procedures.models.selectivity import COEFFICIENTS, Curves
 from procedures.models.series import Series, series_of
 
 _LEAST_RECRUITMENT_SD = 0.05
@@ -102,6 +102,11 @@ class ScamModel(AgeStructuredModel):
         gears.add_walks()
         for fleet in np.flatnonzero(gears.walk_sd).tolist():
             self.curve_names.append(f"{gears.fleets[fleet]} in {self.data.years[-1]}")
+
+    @cached_property
+    def curves(self) -> Curves:
+        """Asked for only once all of them are declared."""
+        return super().curves
 
     @cached_property
     def _starting_values(self) -> Matrix:
