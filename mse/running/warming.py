@@ -36,11 +36,10 @@ def warm_up(study: Study, pool: Workers) -> None:
     if pool.threads == 1:
         return
     models = {membership.kind: name for name, membership in study.memberships.items()}
-    assessing = {
-        (stage.kind, stage.stated.get("method")): p
-        for p in study.procedures.values()
-        if (stage := p.estimator) and isinstance(stage.spec, FitsAlone)
-    }
+    assessing = {}
+    for procedure in study.procedures.values():
+        if (stage := procedure.estimator) and isinstance(stage.spec, FitsAlone):
+            assessing[stage.kind, stage.stated.get("method")] = procedure
     assumptions = next(iter(study.assumptions.values()))
     calls: list[Call] = [
         (_assess_something, (procedure, assumptions)) for procedure in assessing.values()
