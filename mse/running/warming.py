@@ -36,7 +36,7 @@ def warm_up(study: Study, pool: Workers) -> None:
     if pool.threads == 1:
         return
     models = {membership.kind: name for name, membership in study.memberships.items()}
-    assessing = {}
+    assessing: dict[tuple[str, str | None], Procedure] = {}
     for procedure in study.procedures.values():
         if (stage := procedure.estimator) and isinstance(stage.spec, FitsAlone):
             assessing[stage.kind, stage.stated.get("method")] = procedure
