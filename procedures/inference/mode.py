@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.ground.arrays import Array, Matrix, Vector
+from procedures.inference.newton import climb_smoothed
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.quasi_newton import climb, curvature
 from procedures.inference.target import SAMPLING, bounds, log_densities
@@ -17,13 +18,17 @@ GRADIENT_TOLERANCE = 1e-4
 _STANDARD_ERRORS_TOLERANCE = 1e-4
 # Each restart is the best of so many scattered points. A climb from one may miss a thin peak.
 _RESTARTS = (100, 2000, 1, 1, 1, 1)
+_SMOOTHED_RESTARTS = (10, 100, 2000, 1, 1, 1)  # where a hundred points cost more than two climbs
 _SAME_PEAK = 0.02  # in every coordinate; most are logs
 _NEAR_THE_TOP = 0.03  # a gradient
+_NEAR_BY_SLOPE = 0.03  # twice the rise in log density that the next step expects
+_CAUTION = 0.1  # of the parameters' guessed variances, until the deviations learn to follow them
 
 
 class Summit(NamedTuple):
     point: Vector
     covariance: Matrix
+    """Only the parameters' rows, if the problem has a smoother."""
     height: float
     steepest: float
     converged: bool
@@ -64,7 +69,30 @@ def _curvature_by(problem: Problem, point: Vector, step: float) -> Curvature:
     )
 
 
+def _guessed_covariance(problem: Problem) -> Matrix:
+    if problem.smoother is None:
+        return np.diag(problem.guessed_sd**2)
+    return np.eye(len(problem.names), len(problem.start)) * (_CAUTION * problem.guessed_sd**2)
+
+
 def _ascend(
+    problem: Problem, point: Vector, covariance: Matrix, lower: Vector, upper: Vector
+) -> Summit:
+    """By Newton steps in the deviations where there is a smoother, until they stall."""
+    if problem.smoother is None:
+        return _ascend_by_bfgs(problem, point, covariance, lower, upper)
+    height, steepest, used = climb_smoothed(
+        problem.target, problem.smoother, point, covariance, lower, upper, GRADIENT_TOLERANCE, 0.0
+    )
+    if steepest < GRADIENT_TOLERANCE or height == -math.inf:
+        return Summit(point, covariance, height, steepest, height > -math.inf, used)
+    summit = _ascend_by_bfgs(problem, point, np.diag(problem.guessed_sd**2), lower, upper)
+    return summit._replace(
+        covariance=summit.covariance[: len(covariance)], evaluations=summit.evaluations + used
+    )
+
+
+def _ascend_by_bfgs(
     problem: Problem, point: Vector, covariance: Matrix, lower: Vector, upper: Vector
 ) -> Summit:
     """BFGS, given a true Hessian afresh whenever it stalls."""
@@ -105,29 +133,37 @@ def _possible(problem: Problem, point: Vector, upper: Vector) -> Vector:
     return point
 
 
+def _warm_start(problem: Problem, carried: dict[str, Any]) -> tuple[Vector, Matrix]:
+    rows = slice(None if problem.smoother is None else len(problem.names))
+    if carried["layout"] == problem.layout():
+        return carried["point"], carried["covariance"][rows].copy()
+    places, known = problem.places_in(carried["layout"])
+    # With a smoother, a new year can follow the parameters as the last one did.
+    follows = known if problem.smoother is None else places >= 0
+    covariance = carried["covariance"].take(places[rows], 0).take(places, 1)
+    covariance *= follows
+    if len(new := np.flatnonzero(~known[rows])):
+        covariance[new] = 0.0
+        covariance[new, new] = problem.guessed_sd[new] ** 2
+    return np.where(places >= 0, carried["point"][places], problem.start), covariance
+
+
 def _starts(
     problem: Problem, carried: dict[str, Any] | None, lower: Vector, upper: Vector
 ) -> Iterator[tuple[Vector, Matrix]]:
-    if carried and carried["layout"] == problem.layout():
-        yield carried["point"].clip(lower, upper), carried["covariance"].copy()
-    elif carried:
-        places, known = problem.places_in(carried["layout"])
-        covariance = carried["covariance"][places][:, places] * known * known[:, None]
-        covariance += np.diag(np.where(known, 0.0, problem.guessed_sd**2))
-        yield (
-            np.where(places >= 0, carried["point"][places], problem.start).clip(lower, upper),
-            np.ascontiguousarray(covariance),
-        )
-    yield problem.start.copy(), np.diag(problem.guessed_sd**2)
+    if carried:
+        point, covariance = _warm_start(problem, carried)
+        yield point.clip(lower, upper), covariance
+    yield problem.start.copy(), _guessed_covariance(problem)
     if problem.shifts:
-        yield problem.other_start().clip(lower, upper), np.diag(problem.guessed_sd**2)
+        yield problem.other_start().clip(lower, upper), _guessed_covariance(problem)
     jitter = np.random.default_rng(0)
-    for count in _RESTARTS:
+    for count in _RESTARTS if problem.smoother is None else _SMOOTHED_RESTARTS:
         points = np.tile(problem.start, (count, 1))
         points[:, : len(problem.names)] += jitter.normal(0, 0.7, (count, len(problem.names)))
         points = points.clip(lower, upper)
         best = points[log_densities(problem.target, points).argmax()]
-        yield best, np.diag(problem.guessed_sd**2)
+        yield best, _guessed_covariance(problem)
 
 
 def _is_same_peak(point: Vector, other: Vector) -> bool:
@@ -142,16 +178,29 @@ def _rivals(best: Summit, summits: list[Summit]) -> tuple[tuple[float, Vector], 
     return tuple((max(best.height - peak.height, 0.0), peak.point) for peak in peaks[1:])
 
 
+def _is_on_cap(point: Vector, height: float, peak: Summit) -> bool:
+    """Whether a point is within half a standard error of a peak in each parameter,
+    and just below it."""
+    apart = (point - peak.point)[: len(peak.covariance)]
+    is_near = (apart**2 <= 0.25 * peak.covariance.diagonal()).all()
+    return bool(is_near and 0 <= peak.height - height < 0.5)
+
+
 def _nears_known_peak(
     problem: Problem, point: Vector, covariance: Matrix, known: list[Summit]
 ) -> tuple[bool, int]:
     """Climbs most of the way, which is enough to tell. Also returns the evaluations used."""
-    peaks = [summit.point for summit in known if summit.converged]
+    peaks = [summit for summit in known if summit.converged]
     if not (peaks and problem.deviations):
         return False, 0
     lower, upper = bounds(problem.target, len(point))
-    used = climb(problem.target, point, covariance, lower, upper, _NEAR_THE_TOP, 300, False)[2]
-    return any(_is_same_peak(point, peak) for peak in peaks), used
+    if problem.smoother is None:
+        used = climb(problem.target, point, covariance, lower, upper, _NEAR_THE_TOP, 300, False)[2]
+        return any(_is_same_peak(point, peak.point) for peak in peaks), used
+    height, _, used = climb_smoothed(
+        problem.target, problem.smoother, point, covariance, lower, upper, 0.0, _NEAR_BY_SLOPE
+    )
+    return any(_is_on_cap(point, height, peak) for peak in peaks), used
 
 
 def find_summit(

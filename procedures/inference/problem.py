@@ -10,6 +10,7 @@ import numpy as np
 from mse.compiled.borrowing import Loan, density_address
 from mse.ground.arrays import Array, IntVector, Matrix, Vector
 from mse.ground.distributions import Law
+from procedures.inference.smoother import Smoother
 from procedures.inference.target import FREE, SAMPLING, Target, natural_values
 
 _GUESSED_SD = 0.3
@@ -52,6 +53,9 @@ class Problem:
     ) -> None:
         """`shifts` move families of coordinates from the start to where another peak often is."""
         self.shifts = shifts or {}
+        self.data: Any = data
+        self.smoother: Smoother | None = None
+        """Set by a model that knows the curvature in its deviations."""
         self._loan, self.deviations = Loan(data), deviations
         self.names, free, start = [], [], []
         for position, (name, value, prior, low, high, is_log) in enumerate(parameters):

@@ -1,11 +1,12 @@
 """BFGS within bounds, and the Hessian by differences of the gradient."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mse.compiled.arithmetic import add_scaled, copy_into, dot
-from mse.compiled.kernels import inner, kernel
+from mse.compiled.arithmetic import add_scaled, dot
+from mse.compiled.kernels import inlined, inner, kernel
 from mse.ground.arrays import Matrix, Vector
 from procedures.inference.ridge import onto_ridge
 from procedures.inference.target import Target, log_density
@@ -13,16 +14,90 @@ from procedures.inference.target import Target, log_density
 _LONGEST_MOVE = 1.5  # of any coordinate in one step; most are logs
 
 
+class Scratch(NamedTuple):
+    gradient: Vector
+    direction: Vector
+    trial: Vector
+    trial_gradient: Vector
+    step: Vector
+    change: Vector
+    """The fall in the gradient over the step."""
+    pulled: Vector
+
+
+@kernel
+def scratch_of(size: int) -> Scratch:
+    rows = np.zeros((7, size))
+    return Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+
+
 @inner
 def _uncouple(covariance: Matrix, held: int) -> None:
-    """Condition the rest on one coordinate, which a bound now holds."""
+    """Condition the rest on one coordinate, which a bound now holds. Later rows may be absent."""
     row = covariance[held]
-    for i in range(row.size):
+    for i in range(len(covariance)):
         if i != held and row[i] != 0:
             add_scaled(covariance[i], -row[i] / row[held], row)
+            covariance[i, held] = 0.0
     for i in range(row.size):
         if i != held:
-            row[i] = covariance[i, held] = 0.0
+            row[i] = 0.0
+
+
+@inner
+def hold_at_bounds(
+    parameters: Vector, lower: Vector, upper: Vector, gradient: Vector, covariance: Matrix
+) -> bool:
+    """Takes out any gradient that points through a bound. Returns whether any is on one."""
+    on_bound = False
+    for i in range(parameters.size):
+        outward = -1.0 if parameters[i] <= lower[i] else 1.0 if parameters[i] >= upper[i] else 0.0
+        if outward != 0:
+            _uncouple(covariance, i)
+            gradient[i] = 0.0 if gradient[i] * outward > 0 else gradient[i]
+            on_bound = True
+    return on_bound
+
+
+@inlined
+def steepest_of(gradient: Vector) -> float:
+    steepest = 0.0
+    for i in range(gradient.size):
+        steepest = max(steepest, abs(gradient[i]))
+    return steepest
+
+
+@inlined
+def take_step(point: Vector, lower: Vector, upper: Vector, work: Scratch) -> None:
+    """Moves to the trial point. `pulled` gets the old gradient less `change`, which is the new
+    one wherever no bound holds."""
+    for i in range(point.size):
+        work.step[i], gradient = work.trial[i] - point[i], work.trial_gradient[i]
+        if work.step[i] == 0 and (point[i] <= lower[i] or point[i] >= upper[i]):
+            work.change[i], work.pulled[i] = 0.0, work.gradient[i]
+        else:
+            work.change[i], work.pulled[i] = work.gradient[i] - gradient, gradient
+        point[i], work.gradient[i] = work.trial[i], gradient
+
+
+@inner
+def update_covariance(covariance: Matrix, step: Vector, change: Vector, pulled: Vector) -> bool:
+    """The BFGS update of its leading rows, unless the step met no curvature.
+
+    `pulled` is the inverse Hessian times `change`. It becomes the vector whose outer products
+    with `step` were added.
+    """
+    curvature = dot(step, change)
+    if not curvature > 1e-12 * math.sqrt(dot(step, step) * dot(change, change)):
+        return False
+    weight = 0.5 * (1.0 + dot(change, pulled) / curvature)
+    for i in range(step.size):
+        pulled[i] = (weight * step[i] - pulled[i]) / curvature
+    for i in range(len(covariance)):
+        row, by_step, by_pulled = covariance[i], pulled[i], step[i]
+        for j in range(step.size):
+            row[j] += by_step * step[j] + by_pulled * pulled[j]
+    return True
 
 
 @inner
@@ -42,7 +117,7 @@ def _height(
 
 
 @inner
-def _line_search(
+def line_search(
     target: Target,
     point: Vector,
     direction: Vector,
@@ -92,6 +167,17 @@ def _line_search(
     return -math.inf, 40
 
 
+@inner
+def _turn(covariance: Matrix, work: Scratch) -> None:
+    """One product gives both the update and the next direction."""
+    _multiply(covariance, work.pulled, work.trial)
+    for i in range(work.step.size):
+        work.pulled[i], work.direction[i] = work.direction[i] - work.trial[i], work.trial[i]
+    if update_covariance(covariance, work.step, work.change, work.pulled):
+        add_scaled(work.direction, dot(work.step, work.gradient), work.pulled)
+        add_scaled(work.direction, dot(work.pulled, work.gradient), work.step)
+
+
 @kernel
 def climb(
     target: Target,
@@ -107,72 +193,32 @@ def climb(
 
     Returns the height, the steepest gradient that no bound holds, and the evaluations used.
     """
-    size, bounded = point.size, target.free.size
-    work = np.zeros((7, size))
-    gradient, direction, trial, trial_gradient, step, change, pulled = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
-    )
-    ridge = np.zeros((3 if on_ridge else 0, size))
+    work, ridge = scratch_of(point.size), np.zeros((3 if on_ridge else 0, point.size))
+    gradient, direction, trial, trial_gradient = work[:4]
     height, evaluations = _height(target, point, gradient, lower, upper, ridge), 1
     if height == -math.inf:
         return height, math.inf, evaluations
-    stale, steepest = True, math.inf
+    steepest, parameters = math.inf, point[: target.free.size]
     for attempt in range(most_steps + 1):
-        for i in range(bounded):
-            outward = -1.0 if point[i] <= lower[i] else 1.0 if point[i] >= upper[i] else 0.0
-            if outward != 0:
-                _uncouple(covariance, i)
-                gradient[i] = 0.0 if gradient[i] * outward > 0 else gradient[i]
-                stale = True
-        steepest = 0.0
-        for i in range(size):
-            steepest = max(steepest, abs(gradient[i]))
+        on_bound = hold_at_bounds(parameters, lower, upper, gradient, covariance)
+        steepest = steepest_of(gradient)
         # Against a wall of impossible stocks, every step costs dozens of evaluations.
         if steepest < tolerance or attempt == most_steps or evaluations > most_steps + 500:
             break
-        if stale:
+        if on_bound or attempt == 0:
             _multiply(covariance, gradient, direction)
         slope = dot(gradient, direction)
         if not slope > 0:
             break
-        reached, used = _line_search(
+        reached, used = line_search(
             target, point, direction, height, slope, lower, upper, trial, trial_gradient, ridge
         )
         evaluations += used
         if reached == -math.inf:
             break
-        for i in range(size):
-            step[i] = trial[i] - point[i]
-            if i < bounded and step[i] == 0 and (point[i] <= lower[i] or point[i] >= upper[i]):
-                change[i], pulled[i] = 0.0, gradient[i]
-            else:
-                change[i], pulled[i] = gradient[i] - trial_gradient[i], trial_gradient[i]
-        copy_into(point, trial)
         height = reached
-        # One product gives both the update and the next direction.
-        _multiply(covariance, pulled, trial)
-        copy_into(gradient, trial_gradient)
-        for i in range(size):
-            pulled[i] = direction[i] - trial[i]
-        copy_into(direction, trial)
-        stale = False
-        curvature = dot(step, change)
-        if curvature > 1e-12 * math.sqrt(dot(step, step) * dot(change, change)):
-            weight = 0.5 * (1.0 + dot(change, pulled) / curvature)
-            for i in range(size):
-                pulled[i] = (weight * step[i] - pulled[i]) / curvature
-            for i in range(size):
-                row, by_step, by_pulled = covariance[i], pulled[i], step[i]
-                for j in range(size):
-                    row[j] += by_step * step[j] + by_pulled * pulled[j]
-            add_scaled(direction, dot(step, gradient), pulled)
-            add_scaled(direction, dot(pulled, gradient), step)
+        take_step(point, lower, upper, work)
+        _turn(covariance, work)
     return height, steepest, evaluations
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from mse.ground.arrays import IntVector
+from procedures.inference.problem import Problem
+from procedures.inference.smoother import Smoother
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.riccati import OBSERVED, SKIPPED, Recursion
 from procedures.models.rows import padded
@@ -16,6 +18,7 @@ _NO_INTEGERS = np.empty(0, np.int64)
 NOT_INTEGRATED = Recursion(
     0,
     _NO_INTEGERS[None],
+    _NO_INTEGERS[None],
     np.empty((0, 0)),
     np.empty(0),
     np.empty(0),
@@ -23,6 +26,8 @@ NOT_INTEGRATED = Recursion(
     _NO_INTEGERS,
     _NO_INTEGERS,
     np.empty((0, 0)),
+    np.empty((0, 0)),
+    np.empty(0),
 )
 
 
@@ -36,6 +41,7 @@ class Linearised:
         self._steps: list[tuple[Any, Any, Any, float, int]] = []
         self._start, self._state = [0], list[int]()
         self._known: list[tuple[Any, int, Any]] = []
+        self._deviations: list[tuple[Any, int, IntVector]] = []
         self._drift = [self.process(fleets.drift, s) for s in range(len(fleets.q_positions))]
         self.fishing = [self._fishing(fleet) for fleet in range(len(fleets.own_index))]
         """The state of each fleet's ln F."""
@@ -59,8 +65,9 @@ class Linearised:
         self._start.append(len(self._state))
         return self._start[-2]
 
-    def process(self, errors: Errors, s: int) -> list[int]:
-        """The state of an AR(1) process error, unless it is off."""
+    def process(self, errors: Errors, s: int, plus: Sequence[int] = ()) -> list[int]:
+        """The state of an AR(1) process error, unless it is off.
+        The model's deviations are that error `plus` these states, and so is the result."""
         series = errors.series
         span = slice(series.start[s], series.start[s + 1])
         if span.start == span.stop:
@@ -69,18 +76,17 @@ class Linearised:
         term = self.step(state, [state], years, variance, errors.multiple[s], len(years))
         self._known.append((years, term, series.carried[span]))
         self._log_divisor += np.log(variance).sum()
+        if plus:
+            terms, state = [state, *plus], self.new_state()
+            self.step(state, terms)
+        positions = np.arange(errors.first + span.start, errors.first + span.stop)
+        self._deviations.append((years, len(self._steps) - 1, positions))
         return [state]
 
     def _fishing(self, fleet: int) -> int:
         index = self._fleets.own_index[fleet]
-        effort = self.process(self._fleets.efforts, fleet)
-        if not effort:
-            return self.new_state()
-        if index < 0 or not self._drift[index]:
-            return effort[0]
-        state = self.new_state()
-        self.step(state, effort + self._drift[index])
-        return state
+        own = self.process(self._fleets.efforts, fleet, self._drift[index] if index >= 0 else ())
+        return own[0] if own else self.new_state()
 
     def observe(self, states: list[int]) -> IntVector:
         """Each catch and then each index depends on these states.
@@ -126,12 +132,17 @@ class Linearised:
         targets, variances = np.full(shape, SKIPPED), np.zeros(shape)
         for step, (years, target, variance, _, _) in enumerate(self._steps):
             targets[years, step], variances[years, step] = target, variance
+        deviations = np.full(shape, -1)
+        for years, step, positions in self._deviations:
+            deviations[years, step] = positions
         weight = np.ones((self._years, len(self._state)))
         for years, term, known in self._known:
             weight[years, term] = known
+        taken = np.count_nonzero(targets != SKIPPED)
         return Recursion(
             padded(self._size),
             targets,
+            deviations,
             variances,
             np.array([step[3] for step in self._steps], float),
             np.array([step[4] for step in self._steps], float),
@@ -139,4 +150,24 @@ class Linearised:
             np.array(self._start),
             np.array(self._state),
             weight,
+            np.zeros((taken, padded(self._size))),
+            np.zeros(taken),
         )
+
+
+def with_smoother(problem: Problem, recursion: Recursion) -> Problem:
+    """Lets the optimiser use the filter that each evaluation of the density runs."""
+    if recursion.size:
+        taken = year, step = np.nonzero(recursion.target != SKIPPED)
+        problem.smoother = Smoother(
+            recursion.target[taken],
+            recursion.deviation[taken] - problem.target.first_deviation,
+            recursion.start[step],
+            recursion.start[step + 1],
+            year.copy(),
+            recursion.state,
+            recursion.weight,
+            recursion.cross,
+            recursion.precision,
+        )
+    return problem

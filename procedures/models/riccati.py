@@ -27,6 +27,8 @@ class Recursion(NamedTuple):
     """The number of states, padded; 0 if the deviations are not integrated out."""
     target: IntMatrix
     """By year and step: a state, OBSERVED or SKIPPED."""
+    deviation: IntMatrix
+    """By year and step: the position of the value that the state then equals, or -1."""
     variance: Matrix
     """By year and step, relative to the step's own."""
     multiple: Vector
@@ -41,25 +43,28 @@ class Recursion(NamedTuple):
     """By term."""
     weight: Matrix
     """By year and term. The model fills in those that are derivatives of its dynamics."""
+    cross: Matrix
+    """For each step taken, the covariance of its sum with the states. The filter fills this and
+    the next, and leaves them for the optimiser."""
+    precision: Vector
+    """For each observation taken, of its innovation."""
 
 
 class Filter(NamedTuple):
     covariance: Matrix
     by_covariance: Matrix
     """Added to its transpose, the derivative of the log determinant."""
-    undo: Matrix
-    """For each step taken: an observation's covariance with the states, or the row overwritten."""
+    overwritten: Matrix
+    """For each step taken that sets a state, its earlier row of the covariance."""
+    cross: Matrix
     precision: Vector
-    """For each step taken, of its innovation."""
-    work: Matrix
+    by_cross: Matrix
 
 
 @inlined
-def _filter(
-    recursion: Recursion, size: int, weights: Matrix, variances: Vector, kalman: Filter
-) -> float:
+def _filter(recursion: Recursion, size: Any, variances: Vector, kalman: Filter) -> float:
     """The sum of the log innovation variances."""
-    covariance, cross = kalman.covariance, row_at(kalman.work, 0, size)
+    covariance, weights = kalman.covariance, recursion.weight
     total, product, taken, states = 0.0, 1.0, 0, recursion.state
     for t in range(len(weights)):
         weight = row_at(weights, t, states.size)
@@ -68,16 +73,15 @@ def _filter(
             if target == SKIPPED:
                 continue
             first, end = recursion.start[step], recursion.start[step + 1]
+            cross = row_at(kalman.cross, taken, size)
             set_row(cross, weight[first], row_at(covariance, states[first], size), size)
             for term in range(first + 1, end):
                 add_to_row(cross, weight[term], row_at(covariance, states[term], size), size)
             variance = recursion.variance[t, step] * variances[step]
             for term in range(first, end):
                 variance += weight[term] * cross[states[term]]
-            undo = row_at(kalman.undo, taken, size)
             if target == OBSERVED:
                 kalman.precision[taken] = precision = 1.0 / variance
-                set_row(undo, 1.0, cross, size)
                 for i in range(size):
                     add_to_row(row_at(covariance, i, size), -cross[i] * precision, cross, size)
                 product *= variance
@@ -85,11 +89,11 @@ def _filter(
                     total, product = total + math.log(product), 1.0
             else:
                 row = row_at(covariance, target, size)
-                set_row(undo, 1.0, row, size)
+                set_row(row_at(kalman.overwritten, taken, size), 1.0, row, size)
                 set_row(row, 1.0, cross, size)
                 for i in range(size):
                     row_at(covariance, i, size)[target] = cross[i]
-                row[target] = variance
+                row[target] = cross[target] = variance
             taken += 1
     return total + math.log(product)
 
@@ -97,7 +101,7 @@ def _filter(
 @inlined
 def _unobserve(kalman: Filter, size: int, taken: int, by_cross: Any) -> float:
     """Fills in half the derivative by the covariances. Returns that by the variance."""
-    cross, precision = row_at(kalman.undo, taken, size), kalman.precision[taken]
+    cross, precision = row_at(kalman.cross, taken, size), kalman.precision[taken]
     for i in range(size):
         by_cross[i] = -precision * row_product(cross, row_at(kalman.by_covariance, i, size), size)
         add_to_row(row_at(kalman.covariance, i, size), cross[i] * precision, cross, size)
@@ -109,7 +113,8 @@ def _unobserve(kalman: Filter, size: int, taken: int, by_cross: Any) -> float:
 @inlined
 def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Any) -> float:
     """As `_unobserve`."""
-    old, by_row = row_at(kalman.undo, taken, size), row_at(kalman.by_covariance, target, size)
+    old = row_at(kalman.overwritten, taken, size)
+    by_row = row_at(kalman.by_covariance, target, size)
     by_variance = 2.0 * by_row[target]
     by_row[target] = 0.0
     for i in range(size):
@@ -123,15 +128,11 @@ def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Any)
 
 @inlined
 def _unfilter(
-    recursion: Recursion,
-    size: int,
-    weights: Matrix,
-    kalman: Filter,
-    by_weights: Matrix,
-    by_variances: Vector,
+    recursion: Recursion, size: Any, kalman: Filter, by_weights: Matrix, by_variances: Vector
 ) -> None:
     """The adjoint of minus half of `_filter`."""
-    by_cross, taken, states = row_at(kalman.work, 0, size), len(kalman.undo), recursion.state
+    by_cross, taken, states = row_at(kalman.by_cross, 0, size), len(kalman.cross), recursion.state
+    weights = recursion.weight
     for t in range(len(weights) - 1, -1, -1):
         weight, by_weight = row_at(weights, t, states.size), row_at(by_weights, t, states.size)
         for step in range(by_variances.size - 1, -1, -1):
@@ -160,35 +161,36 @@ def _unfilter(
 
 @inner
 def _both_ways(
-    recursion: Recursion, weight: Matrix, by_step: Matrix, kalman: Filter, by_weight: Matrix
+    recursion: Recursion, variances: Vector, kalman: Filter, by_weight: Matrix, by_variances: Vector
 ) -> float:
     """One fleet and one index need the least size, for which the loops are then unrolled."""
-    if recursion.size == LANES:
-        total = _filter(recursion, LANES, weight, by_step[0], kalman)
-        _unfilter(recursion, LANES, weight, kalman, by_weight, by_step[1])
+    size = recursion.size
+    if size == LANES:
+        # A bare constant would be typed as a literal, and each function compiled again for it.
+        least = np.int64(LANES)
+        total = _filter(recursion, least, variances, kalman)
+        _unfilter(recursion, least, kalman, by_weight, by_variances)
     else:
-        total = _filter(recursion, recursion.size, weight, by_step[0], kalman)
-        _unfilter(recursion, recursion.size, weight, kalman, by_weight, by_step[1])
+        total = _filter(recursion, size, variances, kalman)
+        _unfilter(recursion, size, kalman, by_weight, by_variances)
     return total
 
 
 @kernel
 def laplace_term(
-    recursion: Recursion, weight: Matrix, scale: float, is_cv: bool, by_weight: Matrix
+    recursion: Recursion, scale: float, is_cv: bool, by_weight: Matrix
 ) -> tuple[float, float]:
     """Minus half the log determinant, and its derivative by the scale. `by_weight` starts at 0."""
-    size, steps, taken = recursion.size, recursion.multiple.size, 0
-    for target in recursion.target.flat:
-        taken += target != SKIPPED
-    squares, by_step = np.zeros((2 * size + 1, size)), np.zeros((3, steps))
+    size, steps = recursion.size, recursion.multiple.size
     kalman = Filter(
-        squares[:size],
-        squares[size : 2 * size],
-        np.empty((taken, size)),
-        np.empty(taken),
-        squares[2 * size :],
+        covariance=np.zeros((size, size)),
+        by_covariance=np.zeros((size, size)),
+        overwritten=np.empty(recursion.cross.shape),
+        cross=recursion.cross,
+        precision=recursion.precision,
+        by_cross=np.zeros((1, size)),
     )
-    variances, by_variances, slopes = by_step[0], by_step[1], by_step[2]
+    variances, by_variances, slopes = np.zeros(steps), np.zeros(steps), np.zeros(steps)
     total, by_scale = 0.5 * recursion.log_divisor, 0.0
     for step in range(steps):
         variances[step] = 1.0
@@ -196,7 +198,7 @@ def laplace_term(
             sd, slopes[step] = log_sd_of(recursion.multiple[step], scale, is_cv)
             variances[step] = sd * sd
             total += recursion.errors[step] * math.log(sd)
-    total -= 0.5 * _both_ways(recursion, weight, by_step, kalman, by_weight)
+    total -= 0.5 * _both_ways(recursion, variances, kalman, by_weight, by_variances)
     for step in range(steps):
         by_log_sd = recursion.errors[step] + 2.0 * variances[step] * by_variances[step]
         by_scale += by_log_sd * slopes[step]

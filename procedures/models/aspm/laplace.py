@@ -327,7 +327,7 @@ def integrate_deviations(
 ) -> tuple[float, float]:
     """The Laplace term and its derivative by ln SSB0. The rest go to `adjoint` and `gradient`."""
     layout, deaths = data.layout, _deaths(dynamics, state)
-    weight = data.recursion.weight.copy()
+    weight = data.recursion.weight
     by_weight = np.zeros(weight.shape)
     work = np.empty((3 + layout.counts.so_far.shape[1], state.numbers.shape[1]))
     for s, first in enumerate(layout.observations):
@@ -335,7 +335,7 @@ def integrate_deviations(
             _fill_gear(dynamics, state, deaths, _gear(data, s), s, weight, work)
     _fill_ageing(dynamics, state, deaths, weight)
 
-    term, by_cv = laplace_term(data.recursion, weight, values[CV], True, by_weight)
+    term, by_cv = laplace_term(data.recursion, values[CV], True, by_weight)
 
     for s, first in enumerate(layout.observations):
         if first >= 0:

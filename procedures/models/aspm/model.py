@@ -12,6 +12,7 @@ from mse.ground.distributions import NOT_NEGATIVE, uniform
 from mse.ground.errors import InputError, suggestion
 from mse.ground.size_limits import MAX_AGE
 from mse.population.base import Noise, Population
+from procedures.inference.problem import Problem
 from procedures.inference.target import SAMPLING
 from procedures.models.age_structured import (
     R0,
@@ -26,6 +27,7 @@ from procedures.models.aspm.months import MONTHS, PlusGrowth, Seasons
 from procedures.models.aspm.population import PulsePopulation
 from procedures.models.aspm.state import INITIAL_F, Data
 from procedures.models.base import NO_CAP
+from procedures.models.linearised import with_smoother
 from procedures.models.series import Series
 from procedures.models.state_space import Error, FleetErrors, StateSpace
 
@@ -201,6 +203,10 @@ class AspmModel(AgeStructuredModel):
             self.early_pattern,
             *layout,
         )
+
+    def problem(self, purpose: int) -> Problem:
+        problem = super().problem(purpose)
+        return with_smoother(problem, problem.data.recursion)
 
     def _unfished(self, values: Matrix, future: int) -> PulsePopulation:
         arguments = self.population_arguments(values, future)

@@ -161,12 +161,12 @@ def integrate_deviations(
     layout: Layout, history: History, priors: DepletionPriors, sigma: float, adjoint: Adjoint
 ) -> tuple[float, float]:
     """The Laplace term and its derivative by sigma. Adds the others to `adjoint`."""
-    weight = layout.recursion.weight.copy()
+    weight = layout.recursion.weight
     by_weight, by_slopes = np.zeros(weight.shape), np.zeros(history.slopes.shape)
     _fill(layout, history, weight)
     for i, t in enumerate(priors.year):
         weight[t, layout.depletion] = _prior_sharpness(priors.laws[i], history.depletion[t])[0]
-    term, by_sigma = laplace_term(layout.recursion, weight, sigma, False, by_weight)
+    term, by_sigma = laplace_term(layout.recursion, sigma, False, by_weight)
     for i, t in enumerate(priors.year):
         slope = _prior_sharpness(priors.laws[i], history.depletion[t])[1]
         adjoint.by_log_depletion[t] += by_weight[t, layout.depletion] * slope

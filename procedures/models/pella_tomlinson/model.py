@@ -11,8 +11,10 @@ from mse.ground.arrays import Array, Cube, Matrix, Vector
 from mse.ground.distributions import log_uniform, lognormal
 from mse.population.base import Noise, Population
 from mse.population.biomass import BiomassPopulation
+from procedures.inference.problem import Problem
 from procedures.inference.target import SAMPLING
 from procedures.models.base import NO_CAP
+from procedures.models.linearised import with_smoother
 from procedures.models.pella_tomlinson import kernel
 from procedures.models.pella_tomlinson.laplace import NO_LAYOUT, layout_of
 from procedures.models.production import DEFAULT_PROJECTION_SD, ProductionModel, ProductionSettings
@@ -90,6 +92,10 @@ class PellaTomlinsonModel(ProductionModel):
         is_joint = self.joint_mode or purpose == SAMPLING
         layout = NO_LAYOUT if is_joint else layout_of(fleets, self.processes, priors, self.years)
         return kernel.Data(self.years, self.rate_is_r, fleets, self.processes, priors, layout)
+
+    def problem(self, purpose: int) -> Problem:
+        problem = super().problem(purpose)
+        return with_smoother(problem, problem.data.layout.recursion)
 
     def _f_msy(self, rate: Array, shape: Array) -> Array:
         return rate * _f_msy_over_r(shape) if self.rate_is_r else rate

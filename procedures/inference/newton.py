@@ -1,0 +1,180 @@
+"""Newton steps in the deviations, with BFGS in the few parameters alone.
+
+An inverse Hessian is C' A⁻¹ C + D. C is its rows for the parameters, A is their leading square,
+and D is the deviations' covariance given the parameters. A smoother applies D as it is at the
+present point, so BFGS need only learn C, and a step's cost is proportional to the years.
+
+D is a Gauss-Newton approximation. Near the top, where the curvature holds still, the latest steps
+are remembered and correct it, as in limited-memory BFGS.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill
+from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import Matrix, Vector
+from procedures.inference.quasi_newton import (
+    Scratch,
+    hold_at_bounds,
+    line_search,
+    scratch_of,
+    steepest_of,
+    take_step,
+    update_covariance,
+)
+from procedures.inference.smoother import Smoother, newton_step
+from procedures.inference.target import Target, log_density
+
+_MOST_EVALUATIONS = 200
+_MEMORY = 24  # steps
+_REMEMBERED_SLOPE = 0.3  # along a whole step; above it the curvature is still changing
+
+
+class _Inverse(NamedTuple):
+    """The inverse Hessian, and scratch space for applying it."""
+
+    rows: Matrix
+    """As they were before the remembered steps."""
+    smoother: Smoother
+    steps: Matrix
+    changes: Matrix
+    """Of the gradient, over each remembered step. Both are scaled so that their product is 1."""
+    shares: Vector
+    rest: Vector
+    equations: Matrix
+    """A, and a last column for the right-hand side."""
+    states: Vector
+    pulls: Vector
+
+
+@inner
+def _solve(equations: Matrix) -> None:
+    """Leaves the solution in the last column. A positive definite matrix needs no pivoting."""
+    for i in range(len(equations)):
+        row, scale = equations[i], 1.0 / equations[i, i]
+        for j in range(row.size):
+            row[j] *= scale
+        for other in range(len(equations)):
+            if other != i:
+                add_scaled(equations[other], -equations[other, i], row)
+
+
+@inner
+def _apply_base(inverse: _Inverse, slopes: Vector, moves_parameters: bool, move: Vector) -> None:
+    rows, equations, count = inverse.rows, inverse.equations, len(inverse.rows)
+    fill(move[:count], 0.0)
+    newton_step(inverse.smoother, slopes[count:], inverse.states, inverse.pulls, move[count:])
+    if not moves_parameters:
+        return
+    for i in range(count):
+        for j in range(count):
+            equations[i, j] = rows[i, j]
+        equations[i, count] = dot(rows[i], slopes)
+    _solve(equations)
+    for i in range(count):
+        add_scaled(move, equations[i, count], rows[i])
+    # Exactly, so that rounding cannot push a parameter that a bound holds.
+    for i in range(count):
+        move[i] = dot(rows[i], slopes)
+
+
+@inner
+def _apply(
+    inverse: _Inverse, remembered: int, slopes: Vector, moves_parameters: bool, move: Vector
+) -> None:
+    steps, changes, shares, rest = inverse.steps, inverse.changes, inverse.shares, inverse.rest
+    copy_into(rest, slopes)
+    for k in range(remembered - 1, -1, -1):
+        shares[k] = dot(steps[k], rest)
+        add_scaled(rest, -shares[k], changes[k])
+    _apply_base(inverse, rest, moves_parameters, move)
+    for k in range(remembered):
+        add_scaled(move, shares[k] - dot(changes[k], move), steps[k])
+
+
+@inner
+def _learn(inverse: _Inverse, remembered: int, rows: Matrix, work: Scratch, keeps: bool) -> int:
+    """Updates `rows` by the last step. Returns how many steps are then remembered."""
+    _apply(inverse, remembered, work.change, len(rows) > 0, work.pulled)
+    is_curved = update_covariance(rows, work.step, work.change, work.pulled)
+    if not (keeps and is_curved) or remembered == _MEMORY:
+        for i in range(len(rows)):
+            copy_into(inverse.rows[i], rows[i])
+        return 0
+    scale = 1.0 / math.sqrt(dot(work.step, work.change))
+    for i in range(work.step.size):
+        inverse.steps[remembered, i] = scale * work.step[i]
+        inverse.changes[remembered, i] = scale * work.change[i]
+    return remembered + 1
+
+
+@inner
+def _meets_bound(parameters: Vector, step: Vector, lower: Vector, upper: Vector) -> bool:
+    met = False
+    for i in range(parameters.size):
+        met |= step[i] != 0 and (parameters[i] <= lower[i] or parameters[i] >= upper[i])
+    return met
+
+
+@kernel
+def _inverse_of(rows: Matrix, smoother: Smoother) -> _Inverse:
+    (count, size), (taken, states) = rows.shape, smoother.cross.shape
+    return _Inverse(
+        rows=rows.copy(),
+        smoother=smoother,
+        steps=np.empty((_MEMORY, size)),
+        changes=np.empty((_MEMORY, size)),
+        shares=np.empty(_MEMORY),
+        rest=np.empty(size),
+        equations=np.empty((count, count + 1)),
+        states=np.empty(states),
+        pulls=np.empty(taken),
+    )
+
+
+@kernel
+def climb_smoothed(
+    target: Target,
+    smoother: Smoother,
+    point: Vector,
+    rows: Matrix,
+    lower: Vector,
+    upper: Vector,
+    tolerance: float,
+    least_slope: float,
+) -> tuple[float, float, int]:
+    """As `climb`, but updating only the parameters' `rows` of the inverse Hessian.
+    It also ends once the slope along a whole step is no more than `least_slope`."""
+    count, work, no_ridge = len(rows), scratch_of(point.size), np.empty((0, 0))
+    inverse, parameters = _inverse_of(rows, smoother), point[:count]
+    remembered: Any = np.int64(0)  # a bare 0 would compile its users again, for the literal
+    gradient, direction, trial, trial_gradient = work[:4]
+    height, steepest, evaluations = log_density(target, point, gradient), math.inf, 1
+    while height > -math.inf:
+        if hold_at_bounds(parameters, lower, upper, gradient, rows):
+            hold_at_bounds(parameters, lower, upper, gradient, inverse.rows)
+        steepest = steepest_of(gradient)
+        if steepest < tolerance or evaluations > _MOST_EVALUATIONS:
+            break
+        # Until the deviations fit the data, the gradient misleads the parameters.
+        is_settled = evaluations > 1 or steepest_of(gradient[count:]) < 1.0
+        _apply(inverse, remembered, gradient, is_settled, direction)
+        slope = dot(gradient, direction)
+        if not slope > (least_slope if is_settled else 0.0):
+            break
+        reached, used = line_search(
+            target, point, direction, height, slope, lower, upper, trial, trial_gradient, no_ridge
+        )
+        evaluations += used
+        if reached == -math.inf:
+            break
+        height = reached
+        take_step(point, lower, upper, work)
+        if is_settled:
+            met_bound = _meets_bound(parameters, work.step, lower, upper)
+            keeps = slope < _REMEMBERED_SLOPE and not met_bound
+            remembered = _learn(inverse, remembered, rows, work, keeps)
+    return height, steepest, evaluations

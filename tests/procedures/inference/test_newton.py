@@ -1,0 +1,68 @@
+"""Newton steps in the deviations, against dense Hessians and against plain BFGS."""
+
+import numpy as np
+import pytest
+
+from procedures.inference.mode import GRADIENT_TOLERANCE, find_mode, find_summit
+from procedures.inference.quasi_newton import curvature
+from procedures.inference.smoother import newton_step
+from procedures.inference.target import POSTERIOR_MODE, log_density
+from tests.procedures.models.test_laplace import (
+    CASES,
+    OWN,
+    problems,
+    rich,  # noqa: F401
+    scattered,
+    without_residuals,
+)
+from tests.stocks import settings_of
+
+
+@pytest.fixture
+def data(rich):  # noqa: F811
+    return rich
+
+
+@pytest.mark.parametrize(("kind", "table"), CASES)
+def test_the_smoother_inverts_a_dense_hessian_where_residuals_vanish(data, kind, table):
+    problem = problems(kind, table, data)[0]
+    point, first = scattered(problem, 1), len(problem.names)
+    log_density(problem.target, point, np.empty(len(point)))
+    slopes = np.random.default_rng(3).standard_normal(len(point) - first)
+    move, (steps, states) = np.full(len(slopes), np.nan), problem.smoother.cross.shape
+    newton_step(problem.smoother, slopes, np.empty(states), np.empty(steps), move)
+    joint, moved = without_residuals(kind, table, data, point)
+    hessian = curvature(joint.target, moved, 1e-5)[0][first:, first:]
+    assert hessian @ move == pytest.approx(slopes, abs=1e-5)
+
+
+@pytest.mark.parametrize(("kind", "table"), CASES)
+def test_it_reaches_the_peak_of_plain_bfgs_unaided(data, kind, table):
+    problem = problems(kind, table, data)[0]
+    smoothed = find_summit(problem)
+    problem.smoother = None
+    plain = find_summit(problem)
+    assert smoothed.converged
+    assert smoothed.height == pytest.approx(plain.height, abs=1e-6)
+    assert smoothed.point == pytest.approx(plain.point, abs=1e-3)
+    assert smoothed.evaluations < 200  # past which plain BFGS takes over
+
+
+@pytest.mark.parametrize("kind", OWN)
+def test_a_warm_start_reaches_the_cold_peak(data, kind):
+    state = {}
+    for last in data.years[[-7, -4, -1, -1]]:
+        problem = settings_of(kind).model(data.through(last)).problem(POSTERIOR_MODE)
+        warm, cold = find_mode(problem, state), find_mode(problem, None, 3)
+        assert warm.diagnostics["max_gradient"] < GRADIENT_TOLERANCE
+        assert warm.point == pytest.approx(cold.point, abs=1e-3)
+    assert warm.diagnostics["evaluations"] == 1
+
+
+def test_a_parameter_stops_on_its_bound(data):
+    table = {"parameters": {"sigma": {"dist": "uniform", "min": 0.8, "max": 1.5}}}
+    problem = problems("pella_tomlinson", table, data)[0]
+    smoothed = find_mode(problem)
+    problem.smoother = None
+    assert smoothed.on_bound == ("sigma",)
+    assert smoothed.point == pytest.approx(find_mode(problem).point, abs=1e-3)
