@@ -104,13 +104,9 @@ def advise(
     named = operating_model or origin.get("operating_model")
     model_name = loaded.model_named(named)
     observations = _read(data, columns, loaded, model_name)
-    chosen = loaded.procedure_named(procedure)
+    chosen = _for_real_data(loaded, procedure)
     binding = states_unit(loaded, model_name, is_stored) or holds_amounts(loaded, chosen)
     units = Conversion.between(observations, loaded.models[model_name].layout.unit, binding=binding)
-    if chosen.rule is None or (chosen.estimator and chosen.estimator.sees_truth):
-        raise InputError(
-            f"{procedure} has no rule, or is handed the truth, so it cannot run on real data"
-        )
     _check_numbers(last_tac, coverage, tolerance)
     protocol = Protocol(watched_series(watch, observations), coverage, tolerance)
     if out is not None:
@@ -123,15 +119,8 @@ def advise(
     tacs = KnownTacs.gathered(agreed, observations, decision, last_tac)
     identity = origin.get("seed", loaded.file.seed), origin.get("replicate", 0)
     memory = Memory()
-    step, previous = _decide(
-        loaded,
-        manager,
-        decision,
-        units.data_for_study(observations),
-        units.tacs_for_study(tacs),
-        identity,
-        memory,
-    )
+    converted = units.data_for_study(observations), units.tacs_for_study(tacs)
+    step, previous = _decide(loaded, manager, decision, *converted, identity, memory)
     step, previous = units.step(step), units.previous(previous)
     notes = [
         *_about_data(observations, origin),
@@ -143,15 +132,7 @@ def advise(
         *(tacs.notes(decision) if previous.kind == TAC else ()),
         *_doubts(loaded, manager, decision, step, observations),
     ]
-    circumstances = None
-    if run is None:
-        notes.append(
-            "Exceptional circumstances were not checked. Name the run's folder with --run."
-        )
-    else:
-        circumstances = compare_with_run(
-            open_results(run), procedure, observations, tacs.values, protocol, notes
-        )
+    circumstances = _circumstances(run, procedure, observations, tacs, protocol, notes)
     advice = Recommendation(
         ADVICE_KINDS[step.kind],
         step.advice,
@@ -170,6 +151,30 @@ def advise(
         sheet = AdviceSheet(advice, loaded.file.name, procedure, observations, tacs.values)
         _write(sheet, Folder(out), overwrite)
     return advice
+
+
+def _for_real_data(study: Study, name: str) -> Procedure:
+    procedure = study.procedure_named(name)
+    if procedure.rule is None or (procedure.estimator and procedure.estimator.sees_truth):
+        raise InputError(
+            f"{name} has no rule, or is handed the truth, so it cannot run on real data"
+        )
+    return procedure
+
+
+def _circumstances(
+    run: str | Path | None,
+    procedure: str,
+    data: Observations,
+    tacs: KnownTacs,
+    protocol: Protocol,
+    notes: list[str],
+) -> pd.DataFrame | None:
+    """Adds to the notes."""
+    if run is not None:
+        return compare_with_run(open_results(run), procedure, data, tacs.values, protocol, notes)
+    notes.append("Exceptional circumstances were not checked. Name the run's folder with --run.")
+    return None
 
 
 def _check_numbers(last_tac: float | None, coverage: float, tolerance: float) -> None:
