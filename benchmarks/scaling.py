@@ -1,8 +1,6 @@
 """Whole commands, by the clock:
 python -m benchmarks.scaling [headline workers replicates gradients startup]"""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,6 +10,7 @@ import numpy as np
 import tomli_w
 
 import mse
+from benchmarks.jobs import command
 from benchmarks.workloads import ASSESSMENTS, study
 from mse.data.writer import data_tables
 from mse.ground.schema import Table
@@ -21,25 +20,11 @@ from mse.studies.study import load_study
 from procedures.inference.target import SAMPLING, log_densities
 
 
-def command(*arguments: object) -> tuple[float, float]:
-    """Seconds, and the peak memory of its largest process in MiB."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "mse", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = status
-    if status:
-        raise RuntimeError(f"mse {arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
-
-
 def run(folder: Path, table: Table, *options: object) -> tuple[float, float, Path]:
     place = Path(tempfile.mkdtemp(dir=folder))
     (place / "study.toml").write_text(tomli_w.dumps(table))
-    return *command("run", place / "study.toml", "--out", place / "out", *options), place / "out"
+    cost = command("run", place / "study.toml", "--out", place / "out", *options)
+    return cost.clock, cost.memory, place / "out"
 
 
 def headline(folder: Path) -> None:
@@ -118,7 +103,7 @@ def startup(folder: Path) -> None:
         ("fit bsp --json", (*fit, "--json")),
         ("fit bsp, with its report", (*fit, "--out", folder / "fit", "--overwrite")),
     ):
-        print(f"mse {label}: {np.median([command(*arguments)[0] for _ in range(5)]):.2f} s")
+        print(f"mse {label}: {np.median([command(*arguments).clock for _ in range(5)]):.2f} s")
 
 
 if __name__ == "__main__":
