@@ -21,7 +21,15 @@ _SLOW_AND_DEPLETED_BEFORE = (-0.6, -1.0, 0.2)
 COLD_STARTS = np.array([_USUAL, _FAST, _FAST_AND_DEPLETED, _SLOW_AND_DEPLETED_BEFORE])
 # New data can raise a new peak, so warm fits try these in turn, by the number of years. The
 # cycle's length is prime, so that fits at any shorter interval meet them all.
-_PROBES = ([_FAST], [], [_FAST_AND_DEPLETED], [], [_FAST], [], [_USUAL])
+_PROBES: list[list[tuple[float, ...]]] = [
+    [_FAST],
+    [],
+    [_FAST_AND_DEPLETED],
+    [],
+    [_FAST],
+    [],
+    [_USUAL],
+]
 MANY_STARTS = np.array(
     [
         (r, initial, final)
