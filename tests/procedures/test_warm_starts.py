@@ -29,3 +29,14 @@ def test_the_loop_keeps_to_the_highest_peak():
             assert msy[row, first - calendar.first_year] == warm.outlook.quantities()["msy"][0]
             heights = [fit.solution.diagnostics["log_density"] for fit in (fresh, warm)]
             assert heights[0] - heights[1] < 1e-3
+
+
+def test_a_first_fit_finds_the_peak_of_a_slow_stock():
+    table = study(("bsp",), 40) | {"operating_models": {"base": {"preset": "swio-swordfish"}}}
+    trial = condition(Job.of(load_study(table), "base"), Preparation(), np.arange(40))
+    settings = settings_of("bsp", {"method": "mode"})
+    through = trial.calendar.first_year - 2
+    for row in range(40):
+        data = trial.replicates.observations(row, through)
+        first, full = (assess(settings, data, None, own).solution for own in ({}, None))
+        assert full.diagnostics["log_density"] - first.diagnostics["log_density"] < 1e-3

@@ -17,8 +17,9 @@ from procedures.models.bsp.kernel import Data
 _USUAL = (0.0, 0.0, 0.3)
 _FAST = (1.1, 0.0, 0.5)
 _FAST_AND_DEPLETED = (0.8, 0.0, 0.05)
+_SLOW = (-1.2, 0.0, 0.3)
 _SLOW_AND_DEPLETED_BEFORE = (-0.6, -1.0, 0.2)
-COLD_STARTS = np.array([_USUAL, _FAST, _FAST_AND_DEPLETED, _SLOW_AND_DEPLETED_BEFORE])
+COLD_STARTS = np.array([_USUAL, _FAST, _FAST_AND_DEPLETED, _SLOW_AND_DEPLETED_BEFORE, _SLOW])
 # New data can raise a new peak, so warm fits try these in turn, by the number of years. The
 # cycle's length is prime, so that fits at any shorter interval meet them all.
 _PROBES: list[list[tuple[float, ...]]] = [
@@ -28,7 +29,7 @@ _PROBES: list[list[tuple[float, ...]]] = [
     [],
     [_FAST],
     [],
-    [_USUAL],
+    [_SLOW],
 ]
 MANY_STARTS = np.array(
     [
