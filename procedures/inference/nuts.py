@@ -26,11 +26,26 @@ _WINDOWS = (0.1, 0.15, 0.25, 0.35)  # shares of the warm-up; the rest tunes the 
 _SETTLING = 0.05  # the share of it that a carried adaptation needs
 _EXTENSIONS = 8  # each of half the planned draws
 _MOST_UNFITTED = 0.08  # the share of coordinates that may be newer than a carried metric
+_INDEPENDENT = 0.97  # the correlation of a coordinate with minus its own gradient
 _LEAST_FOR_RETRY = 0.2
 _WARMING = 0.4  # the most of the remaining effort that a warm-up may take
 # An acceptance rate, and a share of the step that it gives. Smaller steps cure divergences. The
 # last try is for a narrow neck that hardly moves the mean acceptance; the loop cannot afford it.
 _RETRIES = ((0.95, 1.0), (0.99, 1.0), (0.99, 0.3))
+
+
+def _metric_of(points: Matrix, gradients: Matrix) -> Metric:
+    """A coordinate that alone predicts its gradient is independent of the rest, and needs only a
+    scale. Leaving it out of the directions saves most of their cubic cost."""
+    spread, slopes = points.std(axis=0) + 1e-10, gradients.std(axis=0) + 1e-10
+    centre, scale = points.mean(axis=0), np.sqrt(spread / slopes)
+    coupled = ((points - centre) * gradients).mean(axis=0) > -_INDEPENDENT * spread * slopes
+    if not coupled.any():
+        return Metric(centre, scale, np.empty((0, len(centre))), np.empty(0))
+    among = from_draws(points[:, coupled], gradients[:, coupled])
+    directions = np.zeros((len(among.stretch), len(centre)))
+    directions[:, coupled] = among.directions
+    return Metric(centre, scale, directions, among.stretch)
 
 
 class _Chains:
@@ -77,15 +92,15 @@ class _Chains:
 
     def fitted_metric(self, chains: list[Chain]) -> Metric:
         points = self.metric.to_points(np.concatenate([chain.white for chain in chains]))
-        return from_draws(points, np.concatenate([chain.gradients for chain in chains]))
+        return _metric_of(points, np.concatenate([chain.gradients for chain in chains]))
 
     def warm_up(self) -> None:
         plan, done = self.plan, 0.0
         for share in _WINDOWS:
             report("warming up", done)
             chains = self.run(round(share * plan.warmup), plan.accept, share * _WARMING)
-            # Fewer draws than dimensions know less than the Hessian did.
-            if sum(len(chain.white) for chain in chains) >= 0.6 * self.positions.shape[1]:
+            # Far fewer draws than dimensions know less than the Hessian did.
+            if sum(len(chain.white) for chain in chains) >= 0.4 * self.positions.shape[1]:
                 self.metric = self.fitted_metric(chains)
             done += share
         self.run(round((1 - done) * plan.warmup), plan.accept, (1 - done) * _WARMING)
