@@ -41,7 +41,7 @@ class AtAge:
         self.mean_mortality = float(mortality.mean())
         self.per_recruit = np.empty(oldest)
         survivorship(np.exp(-mortality), self.per_recruit)
-        gears = [biology, *biology.fleets.values(), *biology.indices.values()]
+        gears: list[Any] = [biology, *biology.fleets.values(), *biology.indices.values()]
         self._curves = [None, biology.maturity, *(gear.selectivity for gear in gears)]
         self._known: dict[int, Vector] = {}
 
