@@ -1,6 +1,7 @@
 """Fits a model by any method, for a full assessment or inside the loop."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -9,7 +10,7 @@ from mse.data.observations import Observations
 from mse.ground.arrays import Array, Matrix, Vector
 from mse.ground.cores import report
 from mse.ground.errors import InputError
-from mse.loop.advice import Estimate, summarise
+from mse.loop.advice import ESTIMATED, Estimate, summarise
 from mse.loop.contracts import Block, Estimates, FitStatus
 from mse.loop.one_by_one import failed_fit
 from mse.loop.user_code import FAILURES
@@ -22,6 +23,7 @@ from procedures.models.base import AssessmentModel
 from procedures.models.bsp.block import BlockFit
 from procedures.models.bsp.model import Bsp, BspModel
 from procedures.models.settings import AssessmentSettings
+from procedures.models.stacking import stacked
 from procedures.outlooks import HessianOutlook, ModelOutlook, block_outlook
 
 _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
@@ -70,13 +72,26 @@ def _bsp_mode(
     return plain
 
 
+def _mode(
+    model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int
+) -> Solution:
+    """In the loop, a model that has `primed` lays out its own first start."""
+    if state is None or not hasattr(model, "primed"):
+        return find_mode(problem, state, starts)
+    carried = model.primed(problem, state)
+    solution = find_mode(problem, carried, starts)
+    if solution.converged:
+        state.update(carried)
+    return solution
+
+
 def _at_mode(
     model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int, future: int
 ) -> Assessment:
     if isinstance(model, BspModel):
         solution = _bsp_mode(model, problem, state, max(starts, _LOOP_STARTS + 1))
         return Assessment(model, problem, solution, ModelOutlook(model, solution.values, future))
-    solution = find_mode(problem, state, starts)
+    solution = _mode(model, problem, state, starts)
     outlook = ModelOutlook(model, solution.values, future)
     limits = model.limits_met(solution.values, outlook.population)
     if limits and starts == 1:
@@ -251,6 +266,67 @@ class _BspAtMode:
         return Assessment(model, problem, solution, ModelOutlook(model, solution.values, future))
 
 
+def _held_mode(model: Any, problem: Problem, state: dict[str, Any]) -> Solution:
+    """A `Stacking` model's, with the limits that hold it, from the starts that `assess` takes."""
+    starts = _LOOP_STARTS if model.other_peak and not state else 1
+    solution = _mode(model, problem, state, starts)
+    limits = model.limits_at(solution.values)
+    if limits and starts == 1:
+        solution = _mode(model, problem, state, _LOOP_STARTS)
+        limits = model.limits_at(solution.values)
+    solution.on_bound += limits
+    return solution
+
+
+class _StackedAtMode:
+    """A `BlockEstimator` for a `Stacking` model: a climb for each row, and one population."""
+
+    def __init__(self, settings: AssessmentSettings) -> None:
+        self.settings = settings
+        self.purpose = _PURPOSES[settings.method or settings.default_loop_method]
+
+    def __call__(self, data: Observations, state: dict[str, Any], year: int) -> Estimate:
+        return _estimate(assess(self.settings, data, None, state, year - int(data.years[-1])))
+
+    def assess_block(self, block: Block, states: Sequence[dict[str, Any]]) -> Estimates:
+        data, future = block.data, block.year - int(block.data.years[-1])
+
+        def one(row: int) -> Estimate:
+            outlook = ModelOutlook(models[row], solutions[row].values, future)
+            return _estimate(Assessment(models[row], problems[row], solutions[row], outlook))
+
+        status = np.full(len(data), FitStatus.CONVERGED, np.uint8)
+        estimates = Estimates(status, {name: np.full(len(data), np.nan) for name in ESTIMATED}, one)
+
+        def each(rows: Iterable[int], step: Callable[[int], Any]) -> dict[int, Any]:
+            done = {}
+            for row in rows:
+                try:
+                    done[row] = step(row)
+                except FAILURES as error:
+                    status[row], estimates.messages[row] = failed_fit(error)
+            return done
+
+        # A step is taken for all rows before the next, so that its code stays in the CPU's cache.
+        models = each(range(len(data)), lambda row: self.settings.model(data.row(row)))
+        problems = each(models, lambda row: models[row].problem(self.purpose))
+        solutions = each(problems, lambda row: _held_mode(models[row], problems[row], states[row]))
+        histories = each(solutions, lambda row: models[row].history(solutions[row].values))
+        for row in histories:
+            solution = solutions[row]
+            if solution.on_bound:
+                estimates.on_bound[row] = solution.on_bound
+            if solution.message:
+                status[row], estimates.messages[row] = FitStatus.NOT_CONVERGED, solution.message
+        if histories:
+            first = min(histories)  # it stands in for the rows that failed
+            history = stacked([histories.get(row, histories[first]) for row in range(len(data))])
+            build = partial(models[first].population_from, history)
+            estimates.outlook = block_outlook(build, len(data.years), future)
+            estimates.values = estimates.outlook.quantities()
+        return estimates
+
+
 def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
     """Only a sampler asks for a generator: seeding one costs as much as a small fit."""
 
@@ -264,4 +340,6 @@ def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
 
     if (settings.method or settings.default_loop_method) not in _PURPOSES:
         return by_sampling
-    return _BspAtMode(settings) if isinstance(settings, Bsp) else at_mode
+    if isinstance(settings, Bsp):
+        return _BspAtMode(settings)
+    return _StackedAtMode(settings) if getattr(settings, "stacks", False) else at_mode

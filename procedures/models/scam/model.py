@@ -3,6 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,18 @@ from mse.ground.arrays import Array, Cube, Matrix, Vector
 from mse.ground.errors import InputError
 from mse.population.age_structured import AgeStructuredPopulation
 from mse.population.base import Noise
+from procedures.inference.problem import Problem
 from procedures.inference.target import SAMPLING
 from procedures.models.age_structured import R0, STEEPNESS_AT, AgeStructuredModel
 from procedures.models.base import NO_CAP
 from procedures.models.production import starts_unfished
 from procedures.models.scam import kernel
 from procedures.models.scam.compositions import FISHERY, fit_samples, fleet_source
-from procedures.models.scam.corrections import Corrections, at_mode, plain
+from procedures.models.scam.corrections import AtMode, Corrections, plain
 from procedures.models.scam.gears import Gears, suffixed
 from procedures.models.scam.layout import INITIAL_F, SIGMA_CATCH, SIGMA_RECRUITMENT, Data
+from procedures.models.scam.memo import Memo
+from procedures.models.scam.priming import Links, primed_covariance, slopes_by_lag
 from procedures.models.scam.settings import ScamSettings
 from procedures.models.selectivity import COEFFICIENTS, Curves
 from procedures.models.series import Series, series_of
@@ -28,13 +32,38 @@ from procedures.models.series import Series, series_of
 _LEAST_RECRUITMENT_SD = 0.05
 _UNSTATED_CATCH_SD = 0.05
 _UNSTATED_INDEX_SD = 0.2
+# For a climb's first inverse Hessian, where ages tie the parameters to the deviations.
+_AGED_PARAMETER_SD = 0.02
+_OLD_RECRUITS, _NEW_RECRUITS = 0.75, 1.5  # times the usual SD; few samples have seen the new
 
 
 class Scam(ScamSettings):
     """The statistical catch-age model (Martell 2010)."""
 
+    stacks: ClassVar[bool] = True
+
     def model(self, data: Observations) -> "ScamModel":
         return ScamModel(self, data)
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
+
+
+class History(NamedTuple):
+    """What makes a stock, by draw."""
+
+    parameters: Matrix
+    """The leading ones, which every data set has."""
+    selectivity: Array
+    index_selectivity: Cube
+    fishing: Cube
+    recruits: Matrix
+    fished_start: Matrix
+    """Numbers at age under `initial_f`; no ages if that is 0."""
+    initial_factors: Matrix
+    pattern: Matrix
+    shares: Matrix
 
 
 class _Population(AgeStructuredPopulation):
@@ -50,6 +79,7 @@ class ScamModel(AgeStructuredModel):
 
     def __init__(self, settings: Scam, data: Observations) -> None:
         super().__init__(settings, data)
+        self._memo = settings._memo
         self.settings, self.gears = settings, Gears(self, settings)
         self._add_parameters()
         self.indices = series_of(data.indices, data.index_sd)
@@ -77,6 +107,23 @@ class ScamModel(AgeStructuredModel):
         for name, sd in zip(self.names_for("sigma_index", data.index_names), stated, strict=True):
             self.add(name, sd or _UNSTATED_INDEX_SD, 0.001, 3.0)
         self.add_catchabilities()
+
+    def add_curve(
+        self, name: str, assumed: Any, form: int | None = None, estimated: bool = False
+    ) -> int:
+        """A curve's parameters owe nothing to the data, so one fit declares them for all."""
+        first, number, add = len(self.parameters), len(self._curves), super().add_curve
+
+        def declare() -> Any:
+            add(name, assumed, form, estimated)
+            return self.parameters[first:], self._curves[number]
+
+        inputs = (assumed, form, estimated, first, self.oldest, self.given)
+        parameters, curve = self._memo.recall(("curve", name), inputs, declare)
+        self.parameters[first:], self._curves[number:] = parameters, [curve]
+        self.curve_names[number:] = [name]
+        self._positions |= {own.name: place for place, own in enumerate(parameters, first)}
+        return number
 
     def _add_deviations(self) -> None:
         gears, sigma = self.gears, self.parameters[SIGMA_RECRUITMENT].start
@@ -131,7 +178,50 @@ class ScamModel(AgeStructuredModel):
         given, values = self.settings.bias_correction, self._starting_values
         if given is not None or purpose == SAMPLING:
             return plain(1.0 if given is None else given, self)
-        return at_mode(self, self.gears, values, super().selectivity(values)[0])
+        curves, gears, indices = super().selectivity(values)[0], self.gears, self.indices
+        totals = gears.catch.sum(axis=1) if gears.apart else np.ones(1)
+        arrays = (
+            *(values[0, 1:SIGMA_CATCH], self.index_sds(values), curves, totals),
+            *(self.fleet_curve, self.index_curve, gears.samples.source),
+            *(indices.start, indices.year, indices.relative_sd, indices.weight),
+            *(self.life.index_weight, self.life.catch_weight),
+        )
+        inputs = (self.years, self.life.fecundity.tobytes(), *(a.tobytes() for a in arrays))
+        shared = self._memo.recall(
+            "corrections",
+            inputs,
+            lambda: AtMode(self, values, curves, totals, gears.samples.source),
+        )
+        return shared.corrections(gears.samples)
+
+    def primed(self, problem: Problem, carried: dict[str, Any]) -> dict[str, Any]:
+        """What was `carried` from the last fit, if anything, laid out for this one."""
+        places, known = problem.places_in(carried.get("layout", ()))
+        point, sds, free = problem.start, problem.guessed_sd, len(problem.names)
+        if carried:
+            point = np.where(places >= 0, carried["point"][places], point)
+        if len(self.gears.samples.year):
+            sds[free : free + self.years] *= _NEW_RECRUITS if carried else _OLD_RECRUITS
+            if not carried:
+                sds[:free] = _AGED_PARAMETER_SD
+        earlier, places = carried.get("covariance", np.empty((0, 0))), np.where(known, places, -1)
+        covariance = primed_covariance(earlier, places, sds, self._links(problem))
+        return {"layout": problem.layout(), "point": point.copy(), "covariance": covariance}
+
+    def _links(self, problem: Problem) -> Links:
+        gears, at_age, fixed = self.gears, self._at_age, len(self.parameters) - len(problem.names)
+        by_lag = self._memo.recall(
+            "slopes",
+            (self.oldest, self.data.catch_in_numbers),
+            lambda: slopes_by_lag(
+                at_age.schedules.natural_mortality[0], at_age.selectivity(), self.life.catch_weight
+            ),
+        )
+        year = gears.catches.year
+        share = gears.catch[gears.fished] / self.catch[year]
+        scale = 0 if self.parameters[R0].prior else -1
+        starts = self.recruits - fixed, self.initial - fixed, self.fishing - fixed
+        return Links(*by_lag, year, share, scale, *starts)
 
     def kernel_data(self, purpose: int) -> Data:
         gears, (shares, by_spread, freedom) = self.gears, self._corrections(purpose)
@@ -190,36 +280,70 @@ class ScamModel(AgeStructuredModel):
             fishing, selectivity = fishing * peaks, selectivity / peaks[..., None]
         return fishing, np.ascontiguousarray(selectivity)
 
+    def history(self, values: Matrix) -> History:
+        curves, draws = super().selectivity(values), len(values)
+        fishing, selectivity = self._fishing(values, curves)
+        logs = values[:, self.recruits : self.initial]
+        level = 0.0 if self.starts_at_equilibrium else logs.mean(axis=1, keepdims=True)
+        pattern = shares = np.ones((draws, 1))
+        if self.gears.apart:
+            pattern = fishing[:, np.flatnonzero(self.catch > 0)[-3:]].sum(axis=1)
+            shares = np.tile(recent_shares(self.gears.catch), (draws, 1))
+        history = History(
+            parameters=values[:, :SIGMA_CATCH],
+            selectivity=selectivity,
+            index_selectivity=curves[:, self.index_curve],
+            fishing=fishing,
+            recruits=values[:, R0, None] * np.exp(logs),
+            fished_start=np.empty((draws, 0)),
+            initial_factors=np.exp(level + values[:, self.initial : self.fishing]),
+            pattern=pattern,
+            shares=shares,
+        )
+        if not values[:, INITIAL_F].any():
+            return history
+        population = self._unfished(history, 0)
+        self._start_fished(population, values[:, [INITIAL_F]], fishing[:, self.first_fished])
+        return history._replace(fished_start=population.stock.numbers[:, 0])
+
+    def _unfished(self, history: History, future: int) -> AgeStructuredPopulation:
+        # Rows may number their curves differently, so a history holds them by gear.
+        curves = np.zeros((len(history.recruits), len(self._curves), self.oldest))
+        arguments = self.population_arguments(history.parameters, future, curves)
+        arguments["selectivity"] = history.selectivity[:, -1]
+        arguments["surveys"] = arguments["surveys"]._replace(selectivity=history.index_selectivity)
+        population = _Population(**arguments)
+        population.stock = population.stock._replace(
+            known_recruits=np.ascontiguousarray(history.recruits), selectivity=history.selectivity
+        )
+        return population
+
+    def population_from(
+        self, history: History, future: int, noise: Noise | None = None
+    ) -> AgeStructuredPopulation:
+        population = self._unfished(history, future)
+        numbers = population.stock.numbers[:, 0]
+        if history.fished_start.size:
+            numbers[:] = history.fished_start
+        numbers[:, 0] = history.recruits[:, 0]
+        numbers[:, 1:] *= history.initial_factors
+        population.count_spawners(0)
+        population.advance(0, history.fishing, True, NO_CAP)
+        if noise is not None:
+            self._add_future_recruitment(population, history.parameters, noise)
+            population.advance(self.years - 1, history.fishing[:, -1:], True, NO_CAP)
+        population.shares = history.shares
+        population.set_pattern(history.pattern, self.years - 1)
+        population.reference = population.reference_points(self.years - 1)
+        return population
+
     def population(
         self, values: Matrix, future: int = 0, noise: Noise | None = None
     ) -> AgeStructuredPopulation:
-        curves = super().selectivity(values)
-        population = _Population(**self.population_arguments(values, future, curves))
-        fishing, selectivity = self._fishing(values, curves)
-        logs = self.run_of(values, "log_recruits_over_r0")
-        recruits = np.ascontiguousarray(values[:, [R0]] * np.exp(logs))
-        population.stock = population.stock._replace(
-            known_recruits=recruits, selectivity=selectivity
-        )
-        if values[:, INITIAL_F].any():
-            self._start_fished(population, values[:, [INITIAL_F]], fishing[:, self.first_fished])
-        level = 0.0 if self.starts_at_equilibrium else logs.mean(axis=1, keepdims=True)
-        population.stock.numbers[:, 0, 0] = recruits[:, 0]
-        population.stock.numbers[:, 0, 1:] *= np.exp(
-            level + self.run_of(values, "initial_deviations")
-        )
-        population.count_spawners(0)
-        population.advance(0, fishing, True, NO_CAP)
-        if noise is not None:
-            self._add_future_recruitment(population, values, noise)
-            population.advance(self.years - 1, fishing[:, -1:], True, NO_CAP)
-        pattern = np.ones((len(values), 1))
-        if self.gears.apart:
-            pattern = fishing[:, np.flatnonzero(self.catch > 0)[-3:]].sum(axis=1)
-            population.shares = np.tile(recent_shares(self.gears.catch), (len(values), 1))
-        population.set_pattern(pattern, self.years - 1)
-        population.reference = population.reference_points(self.years - 1)
-        return population
+        return self.population_from(self.history(values), future, noise)
+
+    def limits_at(self, values: Matrix) -> tuple[str, ...]:
+        return ()
 
     def _start_fished(self, population: AgeStructuredPopulation, f: Matrix, fleets: Matrix) -> None:
         """Replace the unfished first year by that at `f`, shared as the fleets' F first is."""

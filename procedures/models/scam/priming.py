@@ -1,0 +1,94 @@
+"""The inverse Hessian that a climb in the loop starts with.
+
+The catches are known closely, so a year's F must fall as the stock that it fishes rises. BFGS
+spends a third of its steps on learning that, unless it is told. Only speed rests on this guess.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.compiled.arithmetic import add_scaled
+from mse.compiled.kernels import inner, kernel
+from mse.ground.arrays import IntVector, Matrix, Vector
+
+_F_OVER_M = 0.4
+
+
+class Links(NamedTuple):
+    """How ln F follows the other coordinates, in a steadily fished stock."""
+
+    by_recruits: Vector
+    by_fishing: Vector
+    """By lag."""
+    year: IntVector
+    share: Vector
+    """For each catch, its share of the year's."""
+    scale: int
+    """The place of ln R0, or -1 if it is fixed."""
+    recruits: int
+    initial: int
+    fishing: int
+    """Where each run of coordinates starts."""
+
+
+def slopes_by_lag(mortality: Vector, selectivity: Vector, weight: Vector) -> tuple[Vector, Vector]:
+    fishing = _F_OVER_M * mortality.mean() * selectivity
+    shares = selectivity * weight * np.exp(-(mortality + fishing).cumsum())
+    shares /= shares.sum()
+    by_fishing = np.correlate(shares, fishing, "full")[len(shares) - 1 :]
+    by_fishing[0] = 0.0
+    return -shares, by_fishing
+
+
+@kernel
+def primed_covariance(earlier: Matrix, places: IntVector, sds: Vector, links: Links) -> Matrix:
+    """Coordinates keep their `places` in an `earlier` one. Those at -1 are new, with these SDs."""
+    size = places.size
+    covariance, kept = np.zeros((size, size)), np.flatnonzero(places >= 0)
+    for i in range(size):
+        if places[i] < 0:
+            covariance[i, i] = sds[i] ** 2
+            continue
+        row, source = covariance[i], earlier[places[i]]
+        for j in kept:
+            row[np.uint64(j)] = source[np.uint64(places[j])]
+    slopes, row = np.empty(size), np.empty(size)
+    for catch in np.argsort(links.year):
+        if places[links.fishing + catch] < 0:
+            _fill_slopes(links, catch, slopes)
+            _follow(covariance, links.fishing + catch, slopes, row)
+    return covariance
+
+
+@inner
+def _fill_slopes(links: Links, catch: int, slopes: Vector) -> None:
+    for j in range(slopes.size):
+        slopes[j] = 0.0
+    year, ages = links.year[catch], links.by_recruits.size
+    for lag in range(ages):
+        born = year - lag
+        place = links.recruits + born if born >= 0 else links.initial - born - 1
+        slopes[place] = links.by_recruits[lag]
+    for other in range(links.year.size):
+        lag = year - links.year[other]
+        if 0 < lag < ages:
+            slope = links.by_fishing[lag] * links.share[other]
+            slopes[links.fishing + other] = slope
+            if links.scale >= 0:
+                slopes[links.scale] -= slope
+
+
+@inner
+def _follow(covariance: Matrix, i: int, slopes: Vector, row: Vector) -> None:
+    """Adds to a coordinate, so far independent, a weighted sum of the others."""
+    for j in range(row.size):
+        row[j] = 0.0
+    for j in range(row.size):
+        if slopes[j] != 0:
+            add_scaled(row, slopes[j], covariance[j])
+    row[i] = covariance[i, i]
+    for j in range(row.size):
+        row[i] += slopes[j] * row[j]
+    for j in range(row.size):
+        covariance[i, j] = covariance[j, i] = row[j]
