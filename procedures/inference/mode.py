@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.ground.arrays import Array, Matrix, Vector
-from procedures.inference.newton import climb_smoothed
+from procedures.inference.newton import climb_smoothed, climb_surrogate
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.quasi_newton import climb, curvature
 from procedures.inference.target import SAMPLING, bounds, log_densities
@@ -75,14 +75,37 @@ def _guessed_covariance(problem: Problem) -> Matrix:
     return np.eye(len(problem.names), len(problem.start)) * (_CAUTION * problem.guessed_sd**2)
 
 
+def _climb_by_newton(
+    problem: Problem,
+    point: Vector,
+    rows: Matrix,
+    ends: tuple[Vector, Vector],
+    tolerance: float,
+    least_slope: float,
+) -> tuple[float, float, int]:
+    """On the problem's surrogate, if it has one, for as long as that serves."""
+    assert problem.smoother is not None
+    arguments, spent = (problem.smoother, point, rows, *ends, tolerance, least_slope), 0
+    if surrogate := problem.surrogate:
+        first_rows = rows.copy()
+        height, steepest, spent, ended = climb_surrogate(
+            problem.target, surrogate.target, surrogate.slopes, *arguments
+        )
+        if ended:
+            return height, steepest, spent
+        rows[:] = first_rows  # what it learnt was the surrogate's curvature
+    height, steepest, used = climb_smoothed(problem.target, *arguments)
+    return height, steepest, spent + used
+
+
 def _ascend(
     problem: Problem, point: Vector, covariance: Matrix, lower: Vector, upper: Vector
 ) -> Summit:
     """By Newton steps in the deviations where there is a smoother, until they stall."""
     if problem.smoother is None:
         return _ascend_by_bfgs(problem, point, covariance, lower, upper)
-    height, steepest, used = climb_smoothed(
-        problem.target, problem.smoother, point, covariance, lower, upper, GRADIENT_TOLERANCE, 0.0
+    height, steepest, used = _climb_by_newton(
+        problem, point, covariance, (lower, upper), GRADIENT_TOLERANCE, 0.0
     )
     if steepest < GRADIENT_TOLERANCE or height == -math.inf:
         return Summit(point, covariance, height, steepest, height > -math.inf, used)
@@ -197,8 +220,8 @@ def _nears_known_peak(
     if problem.smoother is None:
         used = climb(problem.target, point, covariance, lower, upper, _NEAR_THE_TOP, 300, False)[2]
         return any(_is_same_peak(point, peak.point) for peak in peaks), used
-    height, _, used = climb_smoothed(
-        problem.target, problem.smoother, point, covariance, lower, upper, 0.0, _NEAR_BY_SLOPE
+    height, _, used = _climb_by_newton(
+        problem, point, covariance, (lower, upper), 0.0, _NEAR_BY_SLOPE
     )
     return any(_is_on_cap(point, height, peak) for peak in peaks), used
 

@@ -31,6 +31,11 @@ from procedures.inference.target import Target, log_density
 _MOST_EVALUATIONS = 200
 _MEMORY = 24  # steps
 _REMEMBERED_SLOPE = 0.3  # along a whole step; above it the curvature is still changing
+# A surrogate's tangent is renewed after so many steps, or near the top once the slope has fallen.
+_TANGENT_STEPS = 6
+_TANGENT_SLOPE = 0.01
+_TANGENT_FALL = 1e-3
+_LEAST_GAIN = 0.25  # near the top, renewals must shrink the slope to this share of the last
 
 
 class _Inverse(NamedTuple):
@@ -178,3 +183,78 @@ def climb_smoothed(
             keeps = slope < _REMEMBERED_SLOPE and not met_bound
             remembered = _learn(inverse, remembered, rows, work, keeps)
     return height, steepest, evaluations
+
+
+@inner
+def _renew(target: Target, slopes: Vector, point: Vector, work: Scratch) -> tuple[float, float]:
+    """Gives a surrogate the exact gradient, where its own is `trial_gradient`.
+    Returns the exact height, and what this adds to the surrogate's."""
+    height, rise = log_density(target, point, work.gradient), 0.0
+    for i in range(point.size):
+        error = work.gradient[i] - work.trial_gradient[i]
+        slopes[i] += error
+        rise += error * point[i]
+        work.trial_gradient[i] = work.gradient[i]
+    return height, rise
+
+
+@kernel
+def climb_surrogate(
+    target: Target,
+    surrogate: Target,
+    slopes: Vector,
+    smoother: Smoother,
+    point: Vector,
+    rows: Matrix,
+    lower: Vector,
+    upper: Vector,
+    tolerance: float,
+    least_slope: float,
+) -> tuple[float, float, int, bool]:
+    """As `climb_smoothed`, but stepping on a `Surrogate` between exact evaluations, which alone
+    can end it. Also returns whether it did end, rather than give up on a misleading surrogate."""
+    count, work, no_ridge = len(rows), scratch_of(point.size), np.empty((0, 0))
+    inverse, parameters = _inverse_of(rows, smoother), point[:count]
+    remembered: Any = np.int64(0)
+    gradient, direction, trial, trial_gradient = work[:4]
+    fill(slopes, 0.0)
+    level, evaluations = log_density(surrogate, point, trial_gradient), 1
+    height, exact_slope, best = -math.inf, math.inf, point.copy()
+    steps, is_due, has_moved = 0, True, False
+    while level > -math.inf and evaluations <= _MOST_EVALUATIONS:
+        if is_due:
+            reached, rise = _renew(target, slopes, point, work)
+            evaluations, level, steps = evaluations + 1, level + rise, 0
+            if not reached > height - 1e-9:
+                break
+            height = reached
+            copy_into(best, point)
+        if hold_at_bounds(parameters, lower, upper, gradient, rows):
+            hold_at_bounds(parameters, lower, upper, gradient, inverse.rows)
+        steepest = steepest_of(gradient)
+        is_settled = has_moved or steepest_of(gradient[count:]) < 1.0
+        _apply(inverse, remembered, gradient, is_settled, direction)
+        slope = dot(gradient, direction)
+        is_over = not slope > (least_slope if is_settled else 0.0)
+        if steps == 0:
+            if is_over or steepest < tolerance:
+                return height, steepest, evaluations, True
+            if _LEAST_GAIN * exact_slope < slope < _TANGENT_SLOPE:
+                break
+            exact_slope = slope if is_settled else math.inf
+        has_fallen = slope < min(_TANGENT_FALL * exact_slope, _TANGENT_SLOPE)
+        most_steps = _TANGENT_STEPS * (1 if slope > _REMEMBERED_SLOPE else 2)
+        is_due = is_over or has_fallen or steepest < 0.5 * tolerance or steps == most_steps
+        if is_due := is_due and steps > 0:
+            continue
+        level, used = line_search(
+            surrogate, point, direction, level, slope, lower, upper, trial, trial_gradient, no_ridge
+        )
+        evaluations, steps, has_moved = evaluations + used, steps + 1, True
+        take_step(point, lower, upper, work)
+        if is_settled and level > -math.inf:
+            met_bound = _meets_bound(parameters, work.step, lower, upper)
+            keeps = slope < _REMEMBERED_SLOPE and not met_bound
+            remembered = _learn(inverse, remembered, rows, work, keeps)
+    copy_into(point, best)
+    return height, math.inf, evaluations, False

@@ -11,6 +11,7 @@ from mse.compiled.borrowing import Loan, density_address
 from mse.ground.arrays import Array, IntVector, Matrix, Vector
 from mse.ground.distributions import Law
 from procedures.inference.smoother import Smoother
+from procedures.inference.surrogate import Surrogate
 from procedures.inference.target import FREE, SAMPLING, Target, natural_values
 
 _GUESSED_SD = 0.3
@@ -56,6 +57,8 @@ class Problem:
         self.data: Any = data
         self.smoother: Smoother | None = None
         """Set by a model that knows the curvature in its deviations."""
+        self.surrogate: Surrogate | None = None
+        """Set, beside a smoother, by a model whose Laplace term is dear and nearly flat."""
         self._loan, self.deviations = Loan(data), deviations
         self.names, free, start = [], [], []
         for position, (name, value, prior, low, high, is_log) in enumerate(parameters):
