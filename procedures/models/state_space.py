@@ -1,6 +1,7 @@
 """Sets up the fleets and the AR(1) errors of Porch's two models."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -47,6 +48,12 @@ class FleetErrors(Spec):
     """Process error of each fleet's effort."""
     catchability: Error = Field(default_factory=Error)
     """Process error of each index's catchability, and of the F of a fleet with the same name."""
+
+
+@lru_cache(maxsize=16)
+def _yearly(years: int, is_on: tuple[bool, ...], autocorrelations: tuple[float, ...]) -> Series:
+    """The same for every fit in a block, and never written to."""
+    return process_series(np.outer(is_on, np.ones(years)), np.array(autocorrelations))
 
 
 class StateSpace:
@@ -112,11 +119,8 @@ class StateSpace:
             )
             for label, multiple, rho in zip(labels, multiples, rhos, strict=True)
         ]
-        return Errors(
-            process_series(np.outer(multiples > 0, np.ones(self.model.years)), rhos),
-            multiples,
-            firsts[0],
-        )
+        series = _yearly(self.model.years, tuple((multiples > 0).tolist()), tuple(rhos.tolist()))
+        return Errors(series, multiples, firsts[0])
 
     def add_fleets(self) -> None:
         """After all of the model's parameters."""
@@ -183,19 +187,32 @@ class StateSpace:
     def recent_pattern(self, fishing: Cube) -> tuple[Matrix, Matrix]:
         """The fleets' Fs and their shares of the catch, over the last three years of fishing."""
         recent = np.flatnonzero(self.model.catch > 0)[-3:]
-        shares = recent_shares(self.model.data.catch_by_fleet)
-        return fishing[:, recent].sum(axis=1), np.tile(shares, (len(fishing), 1))
+        return fishing[:, recent].sum(axis=1), self.recent_shares(len(fishing))
+
+    def recent_shares(self, draws: int) -> Matrix:
+        return np.tile(recent_shares(self.model.data.catch_by_fleet), (draws, 1))
+
+    def run(self, values: Matrix, errors: Errors, s: int) -> Matrix:
+        """A process's deviations by draw and year; no years if it is off."""
+        start = errors.series.start
+        return values[:, errors.first + start[s] : errors.first + start[s + 1]]
 
     def factors(
-        self, values: Matrix, errors: Errors, s: int, years: int, noise: Noise | None, label: str
+        self,
+        values: Matrix,
+        errors: Errors,
+        s: int,
+        years: int,
+        noise: Noise | None,
+        label: str,
+        run: Matrix | None = None,
     ) -> Matrix:
-        """exp(deviation) by draw and year. Past the data it goes on as the same AR(1) process."""
+        """exp(deviation) by draw and year. Past the data it goes on as the same AR(1) process.
+        Given the `run`, the values need hold only the parameters up to the scale."""
         series, past = errors.series, self.model.years
         deviations = np.zeros((len(values), years))
         if errors.multiple[s]:
-            deviations[:, :past] = values[
-                :, errors.first + series.start[s] : errors.first + series.start[s + 1]
-            ]
+            deviations[:, :past] = self.run(values, errors, s) if run is None else run
             rho = series.carried[series.start[s] + 1]
             if noise is not None:
                 deviations[:, past:] = (

@@ -1,6 +1,6 @@
 """`aspm`: its keys, its priors and its population."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from mse.ground.errors import InputError, suggestion
 from mse.ground.size_limits import MAX_AGE
 from mse.population.base import Noise, Population
 from procedures.inference.problem import Problem
+from procedures.inference.surrogate import Surrogate
 from procedures.inference.target import SAMPLING
 from procedures.models.age_structured import (
     R0,
@@ -27,7 +28,7 @@ from procedures.models.aspm.months import MONTHS, PlusGrowth, Seasons
 from procedures.models.aspm.population import PulsePopulation
 from procedures.models.aspm.state import INITIAL_F, Data
 from procedures.models.base import NO_CAP
-from procedures.models.linearised import with_smoother
+from procedures.models.linearised import NOT_INTEGRATED, with_smoother
 from procedures.models.series import Series
 from procedures.models.state_space import Error, FleetErrors, StateSpace
 
@@ -67,11 +68,24 @@ class Aspm(AgeStructuredSettings):
     """Take the paper's joint mode, whose CV is too small, rather than integrate the deviations
     out."""
 
+    stacks: ClassVar[bool] = True
     title = "Age-structured production model"
     ranges = RANGES | dict.fromkeys(("cv", "mean_f")) | {"initial_f": NOT_NEGATIVE}
 
     def model(self, data: Observations) -> "AspmModel":
         return AspmModel(self, data)
+
+
+class History(NamedTuple):
+    """What makes a stock, by draw."""
+
+    parameters: Matrix
+    early_f: Matrix
+    fishing: Cube
+    recent_f: Matrix
+    shares: Matrix
+    recruitment_deviations: Matrix
+    mortality_deviations: Matrix
 
 
 class AspmModel(AgeStructuredModel):
@@ -206,21 +220,34 @@ class AspmModel(AgeStructuredModel):
 
     def problem(self, purpose: int) -> Problem:
         problem = super().problem(purpose)
+        if problem.data.recursion.size:
+            joint = problem.data._replace(recursion=NOT_INTEGRATED)
+            problem.surrogate = Surrogate(problem.target, joint, len(problem.start))
         return with_smoother(problem, problem.data.recursion)
 
     def _unfished(self, values: Matrix, future: int) -> PulsePopulation:
         arguments = self.population_arguments(values, future)
         return PulsePopulation(self.seasons, self.growth, **arguments)
 
-    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+    def history(self, values: Matrix) -> History:
+        fishing = self.space.fishing(values, values[:, R0] * self.size_per_recruit)
+        return History(
+            values[:, : len(self.parameters)],
+            values[:, [INITIAL_F]] * self.early_pattern,
+            fishing,
+            *self.space.recent_pattern(fishing),
+            self.space.run(values, self.processes, RECRUITMENT_ERROR),
+            self.space.run(values, self.processes, MORTALITY_ERROR),
+        )
+
+    def population_from(
+        self, history: History, future: int, noise: Noise | None = None
+    ) -> Population:
+        values, early_f, fishing, recent, shares, recruitment, mortality = history
         population = self._unfished(values, future)
         if self.early_pattern.any():
-            population.start_fished(values[:, [INITIAL_F]] * self.early_pattern)
-        fishing, years = (
-            self.space.fishing(values, values[:, R0] * self.size_per_recruit),
-            population.years + 1,
-        )
-        recent, population.shares = self.space.recent_pattern(fishing)
+            population.start_fished(early_f)
+        population.shares, years = shares, population.years + 1
         population.set_pattern(recent, 0)
         population.reference = population.reference_points(0)
         own = self.processes.multiple[RECRUITMENT_ERROR] and self.projection_sd is None
@@ -231,6 +258,7 @@ class AspmModel(AgeStructuredModel):
             years,
             noise if own else None,
             "recruitment",
+            recruitment,
         )
         if noise is not None and not own:
             assumed = self.biology.recruitment
@@ -240,13 +268,25 @@ class AspmModel(AgeStructuredModel):
             )
         if self.processes.multiple[MORTALITY_ERROR]:
             factors = self.space.factors(
-                values, self.processes, MORTALITY_ERROR, years, noise, "natural mortality"
+                values,
+                self.processes,
+                MORTALITY_ERROR,
+                years,
+                noise,
+                "natural mortality",
+                mortality,
             )
             population.add_mortality_errors(factors)
         population.stock.numbers[:, 0, 0] *= population.multiplier[:, 0]
         population.count_spawners(0)
         population.advance(0, fishing, True, NO_CAP)
         return population
+
+    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+        return self.population_from(self.history(values), future, noise)
+
+    def limits_at(self, values: Matrix) -> tuple[str, ...]:
+        return ()
 
     def index_sds(self, values: Matrix) -> Matrix:
         return self.space.index_sds(values)

@@ -1,6 +1,6 @@
 """`pella_tomlinson`: its keys, its priors and its population."""
 
-from typing import Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -51,6 +51,7 @@ class PellaTomlinson(ProductionSettings):
     """Take the paper's joint mode, whose sigma is too small, rather than integrate the
     deviations out."""
 
+    stacks: ClassVar[bool] = True
     title = "State-space Pella-Tomlinson model"
     ranges = dict.fromkeys(
         ("K", "r", "f_msy", "shape", "initial_depletion", "sigma", "mean_f", "q")
@@ -66,6 +67,18 @@ class PellaTomlinson(ProductionSettings):
 
     def model(self, data: Observations) -> "PellaTomlinsonModel":
         return PellaTomlinsonModel(self, data)
+
+
+class History(NamedTuple):
+    """What makes a stock, by draw."""
+
+    parameters: Matrix
+    """The leading ones, which every data set has."""
+    fishing: Cube
+    shares: Matrix
+    k_deviations: Matrix
+    rate_deviations: Matrix
+    shape_deviations: Matrix
 
 
 def _f_msy_over_r(shape: Array) -> Array:
@@ -100,20 +113,28 @@ class PellaTomlinsonModel(ProductionModel):
     def _f_msy(self, rate: Array, shape: Array) -> Array:
         return rate * _f_msy_over_r(shape) if self.rate_is_r else rate
 
-    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+    def history(self, values: Matrix) -> History:
+        fishing = self.space.fishing(values, values[:, kernel.K])
+        runs = (self.space.run(values, self.processes, i) for i in range(len(_PROCESSES)))
+        shares = self.space.recent_shares(len(values))
+        return History(values[:, : kernel.SIGMA + 1], fishing, shares, *runs)
+
+    def population_from(
+        self, history: History, future: int, noise: Noise | None = None
+    ) -> Population:
+        values, fishing, shares, *runs = history
         k, rate, shape = values[:, : kernel.INITIAL_DEPLETION].T
-        fishing, years = self.space.fishing(values, k), self.years + future
-        start = k * values[:, kernel.INITIAL_DEPLETION]
+        start, years = k * values[:, kernel.INITIAL_DEPLETION], self.years + future
         population = BiomassPopulation(
             PELLA_TOMLINSON, k, self._f_msy(rate, shape), shape, start, years, fishing.shape[2]
         )
-        population.pattern = population.shares = self.space.recent_pattern(fishing)[1]
+        population.pattern = population.shares = shares
         varies = self.processes.multiple.any()
         if varies:
             own_noise = noise if self.projection_sd is None else None
             k, rate, shape = (
                 values[:, [i]]
-                * self.space.factors(values, self.processes, i, years, own_noise, name)
+                * self.space.factors(values, self.processes, i, years, own_noise, name, runs[i])
                 for i, name in enumerate(_PROCESSES)
             )
             population.stock = population.stock._replace(
@@ -122,6 +143,12 @@ class PellaTomlinsonModel(ProductionModel):
         self.add_future_noise(population, noise, 0.0 if varies else DEFAULT_PROJECTION_SD)
         population.advance(0, fishing, True, NO_CAP)
         return population
+
+    def population(self, values: Matrix, future: int = 0, noise: Noise | None = None) -> Population:
+        return self.population_from(self.history(values), future, noise)
+
+    def limits_at(self, values: Matrix) -> tuple[str, ...]:
+        return ()
 
     def derived(self, values: Matrix) -> dict[str, Vector]:
         return (

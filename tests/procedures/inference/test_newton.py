@@ -6,7 +6,9 @@ import pytest
 from procedures.inference.mode import GRADIENT_TOLERANCE, find_mode, find_summit
 from procedures.inference.quasi_newton import curvature
 from procedures.inference.smoother import newton_step
+from procedures.inference.surrogate import Surrogate
 from procedures.inference.target import POSTERIOR_MODE, log_density
+from procedures.models.pella_tomlinson.laplace import NO_LAYOUT
 from tests.procedures.models.test_laplace import (
     CASES,
     OWN,
@@ -56,7 +58,7 @@ def test_a_warm_start_reaches_the_cold_peak(data, kind):
         warm, cold = find_mode(problem, state), find_mode(problem, None, 3)
         assert warm.diagnostics["max_gradient"] < GRADIENT_TOLERANCE
         assert warm.point == pytest.approx(cold.point, abs=1e-3)
-    assert warm.diagnostics["evaluations"] == 1
+    assert warm.diagnostics["evaluations"] == (2 if problem.surrogate else 1)  # one of each
 
 
 def test_a_parameter_stops_on_its_bound(data):
@@ -66,3 +68,27 @@ def test_a_parameter_stops_on_its_bound(data):
     problem.smoother = None
     assert smoothed.on_bound == ("sigma",)
     assert smoothed.point == pytest.approx(find_mode(problem).point, abs=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "table"), CASES)
+def test_a_surrogate_ends_on_the_exact_peak(data, kind, table):
+    """Also for pella_tomlinson, whose Laplace term is too curved for its tangent."""
+    problem = problems(kind, table, data)[0]
+    if kind == "pella_tomlinson":
+        joint = problem.data._replace(layout=NO_LAYOUT)
+        problem.surrogate = Surrogate(problem.target, joint, len(problem.start))
+    found, gradient = find_summit(problem), np.empty(len(problem.start))
+    assert found.converged
+    assert found.height == log_density(problem.target, found.point, gradient)
+    problem.surrogate = None
+    assert found.point == pytest.approx(find_summit(problem).point, abs=1e-3)
+
+
+def test_a_surrogate_is_the_joint_density_tilted(data):
+    problem, joint = problems("aspm", {}, data)
+    point, surrogate = scattered(problem, 1), problem.surrogate
+    surrogate.slopes[:] = np.random.default_rng(2).standard_normal(len(point))
+    tilted, plain = np.empty((2, len(point)))
+    rise = log_density(surrogate.target, point, tilted) - log_density(joint.target, point, plain)
+    assert rise == pytest.approx(surrogate.slopes @ point)
+    assert tilted - plain == pytest.approx(surrogate.slopes)
