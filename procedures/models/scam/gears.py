@@ -86,7 +86,7 @@ class Gears:
         return FISHERY if self.apart else fleet_source(0)
 
     def _with_a_catch(self, composition: AgeComposition, source: int) -> AgeComposition:
-        if source >= 0:
+        if source >= 0 or self.fished.all():
             return composition
         fished = self.model.catch > 0 if source == FISHERY else self.fished[fleet_source(source)]
         if not np.isfinite(composition.proportions[~fished]).any():

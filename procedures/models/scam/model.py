@@ -34,7 +34,7 @@ _UNSTATED_CATCH_SD = 0.05
 _UNSTATED_INDEX_SD = 0.2
 # For a climb's first inverse Hessian, where ages tie the parameters to the deviations.
 _AGED_PARAMETER_SD = 0.02
-_OLD_RECRUITS, _NEW_RECRUITS = 0.75, 1.5  # times the usual SD; few samples have seen the new
+_AGED_RECRUITS = 0.75  # times their guessed SD
 
 
 class Scam(ScamSettings):
@@ -175,24 +175,25 @@ class ScamModel(AgeStructuredModel):
 
     def _corrections(self, purpose: int) -> Corrections:
         """A sampler integrates the deviations, so it needs only the full, plain correction."""
-        given, values = self.settings.bias_correction, self._starting_values
+        given, gears, indices = self.settings.bias_correction, self.gears, self.indices
         if given is not None or purpose == SAMPLING:
             return plain(1.0 if given is None else given, self)
-        curves, gears, indices = super().selectivity(values)[0], self.gears, self.indices
         totals = gears.catch.sum(axis=1) if gears.apart else np.ones(1)
+
+        def shared() -> AtMode:
+            values = self._starting_values
+            curves = AgeStructuredModel.selectivity(self, values)[0]
+            return AtMode(self, values, curves, totals, gears.samples.source)
+
         arrays = (
-            *(values[0, 1:SIGMA_CATCH], self.index_sds(values), curves, totals),
-            *(self.fleet_curve, self.index_curve, gears.samples.source),
+            *(totals, self.curves.form, self.curves.assumed, self.fleet_curve, self.index_curve),
             *(indices.start, indices.year, indices.relative_sd, indices.weight),
-            *(self.life.index_weight, self.life.catch_weight),
+            *(gears.samples.source, self.life.index_weight, self.life.catch_weight),
         )
-        inputs = (self.years, self.life.fecundity.tobytes(), *(a.tobytes() for a in arrays))
-        shared = self._memo.recall(
-            "corrections",
-            inputs,
-            lambda: AtMode(self, values, curves, totals, gears.samples.source),
-        )
-        return shared.corrections(gears.samples)
+        # Neither R0 nor the catches' errors play a part.
+        parameters = self.parameters[R0 + 1 : SIGMA_CATCH] + self.parameters[self.sigma_index :]
+        inputs = (self.years, self._at_age, parameters, *(array.tobytes() for array in arrays))
+        return self._memo.recall("corrections", inputs, shared).corrections(gears.samples)
 
     def primed(self, problem: Problem, carried: dict[str, Any]) -> dict[str, Any]:
         """What was `carried` from the last fit, if anything, laid out for this one."""
@@ -200,10 +201,9 @@ class ScamModel(AgeStructuredModel):
         point, sds, free = problem.start, problem.guessed_sd, len(problem.names)
         if carried:
             point = np.where(places >= 0, carried["point"][places], point)
-        if len(self.gears.samples.year):
-            sds[free : free + self.years] *= _NEW_RECRUITS if carried else _OLD_RECRUITS
-            if not carried:
-                sds[:free] = _AGED_PARAMETER_SD
+        elif len(self.gears.samples.year):
+            sds[:free] = _AGED_PARAMETER_SD
+            sds[free : free + self.years] *= _AGED_RECRUITS
         earlier, places = carried.get("covariance", np.empty((0, 0))), np.where(known, places, -1)
         covariance = primed_covariance(earlier, places, sds, self._links(problem))
         return {"layout": problem.layout(), "point": point.copy(), "covariance": covariance}

@@ -4,6 +4,7 @@ The catches are known closely, so a year's F must fall as the stock that it fish
 spends a third of its steps on learning that, unless it is told. Only speed rests on this guess.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from mse.compiled.kernels import inner, kernel
 from mse.ground.arrays import IntVector, Matrix, Vector
 
 _F_OVER_M = 0.4
+_YOUNG_CLASSES = 4  # those that new years of data tell much about
 
 
 class Links(NamedTuple):
@@ -54,11 +56,35 @@ def primed_covariance(earlier: Matrix, places: IntVector, sds: Vector, links: Li
         for j in kept:
             row[np.uint64(j)] = source[np.uint64(places[j])]
     slopes, row = np.empty(size), np.empty(size)
+    _age_recruits(covariance, earlier, places[links.recruits : links.initial], links.recruits, row)
     for catch in np.argsort(links.year):
         if places[links.fishing + catch] < 0:
             _fill_slopes(links, catch, slopes)
             _follow(covariance, links.fishing + catch, slopes, row)
     return covariance
+
+
+@inner
+def _age_recruits(
+    covariance: Matrix, earlier: Matrix, places: IntVector, first: int, row: Vector
+) -> None:
+    """A young year class is known about as well as the one of its age was at the last fit."""
+    years, new = places.size, 0
+    while new < years and places[years - 1 - new] < 0:
+        new += 1
+    if new == 0:
+        return
+    for year in range(years - 1, max(years - new - _YOUNG_CLASSES, new) - 1, -1):
+        i, like = first + year, places[year - new]
+        variance, wanted = covariance[i, i], earlier[like, like]
+        if places[year] < 0:
+            covariance[i, i] = wanted
+        elif variance > wanted:
+            # As by an observation of it, which keeps the matrix positive definite.
+            for j in range(row.size):
+                row[j] = covariance[i, j] * math.sqrt(variance - wanted) / variance
+            for j in range(row.size):
+                add_scaled(covariance[j], -row[j], row)
 
 
 @inner
