@@ -132,7 +132,8 @@ class AssessmentModel(ABC):
 
     def resize(self, name: str, default: Sized, sizes: Vector, free: Array, start: Vector) -> None:
         """For each size, set a free parameter's `FREE` and start as `add_sized` would."""
-        low, high, first = default.low * sizes, default.high * sizes, default.start * sizes
+        low, high = default.low * sizes, default.high * sizes
+        first: Vector | float = default.start * sizes
         if isinstance(given := self.given.get(name), Distribution):
             (low, high), first = _range(given.law, low, high, True), given.law.median
         else:
