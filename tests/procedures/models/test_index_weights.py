@@ -46,7 +46,8 @@ def stock_densities(kind, options, data, purpose):
 
 
 @pytest.mark.parametrize("purpose", [POSTERIOR_MODE, SAMPLING])
-@pytest.mark.parametrize(("kind", "options"), CASES)
+# Last model first, so that parallel workers do not all compile the same kernel at once.
+@pytest.mark.parametrize(("kind", "options"), CASES[::-1])
 @pytest.mark.parametrize(
     ("keys", "sources"),
     [
