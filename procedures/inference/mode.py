@@ -19,6 +19,8 @@ _STANDARD_ERRORS_TOLERANCE = 1e-4
 # Each restart is the best of so many scattered points. A climb from one may miss a thin peak.
 _RESTARTS = (100, 2000, 1, 1, 1, 1)
 _SMOOTHED_RESTARTS = (10, 100, 2000, 1, 1, 1)  # where a hundred points cost more than two climbs
+# In the loop, a peak on a corner of the density stalls every start, each at a hundred fits' cost.
+_MOST_LOOP_EVALUATIONS = 10_000
 _SAME_PEAK = 0.02  # in every coordinate; most are logs
 _NEAR_THE_TOP = 0.03  # a gradient
 _NEAR_BY_SLOPE = 0.03  # twice the rise in log density that the next step expects
@@ -248,6 +250,8 @@ def find_summit(
             ):
                 best = summit
         if best and best.converged and tried >= least_starts:
+            break
+        if carried is not None and problem.smoother and evaluations > _MOST_LOOP_EVALUATIONS:
             break
     assert best is not None
     return best._replace(

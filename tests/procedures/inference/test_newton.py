@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from procedures.inference import mode
 from procedures.inference.mode import GRADIENT_TOLERANCE, find_mode, find_summit
 from procedures.inference.quasi_newton import curvature
 from procedures.inference.smoother import newton_step
@@ -17,7 +18,7 @@ from tests.procedures.models.test_laplace import (
     scattered,
     without_residuals,
 )
-from tests.stocks import settings_of
+from tests.stocks import settings_of, simulated_data
 
 
 @pytest.fixture
@@ -92,3 +93,15 @@ def test_a_surrogate_is_the_joint_density_tilted(data):
     rise = log_density(surrogate.target, point, tilted) - log_density(joint.target, point, plain)
     assert rise == pytest.approx(surrogate.slopes @ point)
     assert tilted - plain == pytest.approx(surrogate.slopes)
+
+
+def test_in_the_loop_starts_that_keep_stalling_are_given_up(monkeypatch):
+    problem = settings_of("pella_tomlinson").model(simulated_data()[0]).problem(POSTERIOR_MODE)
+
+    def stalled(problem, point, covariance, lower, upper):
+        return mode.Summit(point, covariance, 0.0, 1.0, False, 6000)
+
+    monkeypatch.setattr(mode, "_ascend", stalled)
+    in_loop, alone = (find_mode(problem, state) for state in ({}, None))
+    assert not in_loop.converged
+    assert in_loop.diagnostics["evaluations"] == 12_000 < alone.diagnostics["evaluations"]
