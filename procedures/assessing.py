@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from procedures.models.settings import AssessmentSettings
 from procedures.models.stacking import stacked
 from procedures.outlooks import HessianOutlook, ModelOutlook, block_outlook
 
+_Settings = TypeVar("_Settings", bound=AssessmentSettings)
 _PURPOSES = {"mle": LIKELIHOOD, "mode": POSTERIOR_MODE}
 _ADVISED_ON = ("msy", "b_over_bmsy", "f_over_fmsy")
 _FULL_FIT_STARTS = 6
@@ -222,15 +223,19 @@ def _once(compute: Callable[[], ModelOutlook]) -> Callable[[], ModelOutlook]:
     return get
 
 
-class _BspAtMode:
-    """A `BlockEstimator`: one compiled call fits the block, and one population serves it."""
+class _AtMode(Generic[_Settings]):
+    """The part of a `BlockEstimator` at the mode that fits one replicate."""
 
-    def __init__(self, settings: Bsp) -> None:
+    def __init__(self, settings: _Settings) -> None:
         self.settings = settings
         self.purpose = _PURPOSES[settings.method or settings.default_loop_method]
 
     def __call__(self, data: Observations, state: dict[str, Any], year: int) -> Estimate:
         return _estimate(assess(self.settings, data, None, state, year - int(data.years[-1])))
+
+
+class _BspAtMode(_AtMode[Bsp]):
+    """A `BlockEstimator`: one compiled call fits the block, and one population serves it."""
 
     def assess_block(self, block: Block, states: Sequence[dict[str, Any]]) -> Estimates:
         data, future = block.data, block.year - int(block.data.years[-1])
@@ -278,15 +283,8 @@ def _held_mode(model: Any, problem: Problem, state: dict[str, Any]) -> Solution:
     return solution
 
 
-class _StackedAtMode:
+class _StackedAtMode(_AtMode[AssessmentSettings]):
     """A `BlockEstimator` for a `Stacking` model: a climb for each row, and one population."""
-
-    def __init__(self, settings: AssessmentSettings) -> None:
-        self.settings = settings
-        self.purpose = _PURPOSES[settings.method or settings.default_loop_method]
-
-    def __call__(self, data: Observations, state: dict[str, Any], year: int) -> Estimate:
-        return _estimate(assess(self.settings, data, None, state, year - int(data.years[-1])))
 
     def assess_block(self, block: Block, states: Sequence[dict[str, Any]]) -> Estimates:
         data, future = block.data, block.year - int(block.data.years[-1])
