@@ -15,6 +15,7 @@ import numpy as np
 import mse
 from benchmarks import known_stocks
 from benchmarks.known_stocks import CATCH, YEARS, catch_at_age, fletcher, porch, schaefer, template
+from benchmarks.recruitment_bias import BIOLOGY
 from benchmarks.workloads import study
 from mse.data.writer import data_tables
 from mse.ground.schema import Table, merge
@@ -40,15 +41,6 @@ def lognormal(median: float, sdlog: float) -> Table:
 
 # The default priors scale with the data, so data cannot be drawn from them. These are stated.
 SIZE = {"K": lognormal(1000, 0.5), "initial_depletion": lognormal(1, 0.1)}
-BIOLOGY = {
-    "max_age": 12,
-    "natural_mortality": 0.3,
-    "growth": {"linf": 100, "k": 0.25, "t0": -0.5},
-    "length_weight": {"a": 1e-5, "b": 3},
-    "maturity": {"a50": 3.5, "scale": 0.5},
-    "selectivity": {"a50": 3, "scale": 0.6},
-    "steepness": 0.7,
-}
 BSP = {"parameters": SIZE | {"r": lognormal(0.3, 0.6), "sigma": lognormal(0.2, 0.3)}}
 PELLA_TOMLINSON = {
     "parameters": SIZE
