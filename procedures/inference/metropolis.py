@@ -45,16 +45,16 @@ def _walk(
     in many dimensions if the posterior is near normal.
     """
     size = position.size
-    white, heights, work = np.empty((count, size)), np.empty(count), np.empty((4, size))
-    trial, gradient, point, point_gradient = work[0], work[1], work[2], work[3]
-    height = white_density(target, metric, position, gradient, point, point_gradient)
+    white, heights, work = np.empty((count, size)), np.empty(count), np.empty((3, size))
+    trial, gradient, point = work[0], work[1], work[2]
+    height = white_density(target, metric, position, gradient, point)
     accepted = 0
     for step in range(count * thinning):
         kind = step % 2
         shrink = math.sqrt(1.0 - sizes[kind] ** 2) if kind else 1.0
         for i in range(size):
             trial[i] = shrink * position[i] + sizes[kind] * random.standard_normal()
-        reached = white_density(target, metric, trial, gradient, point, point_gradient)
+        reached = white_density(target, metric, trial, gradient, point)
         gain = reached - height + kind * 0.5 * (dot(trial, trial) - dot(position, position))
         chance = math.exp(min(gain, 0.0))
         if random.random() < chance:

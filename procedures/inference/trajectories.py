@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.compiled.arithmetic import add_scaled, copy_into, dot, fill
-from mse.compiled.kernels import inlined, inner, kernel, view
+from mse.compiled.kernels import inlined, inner, kernel, reduction, view
 from mse.ground.arrays import Array, Matrix, Vector
 from procedures.inference.target import Target
-from procedures.inference.whitening import Metric, white_density
+from procedures.inference.whitening import Metric, padded, stretch_in_place, white_density
 
 MAX_DEPTH = 10
 LEAST_DRAWS = 6
 _DIVERGENCE = 1000.0
-_ROWS = 16  # of scratch space, before the marks
+_ROWS = 14  # of scratch space, before the marks
 
 
 class Phase(NamedTuple):
@@ -56,29 +56,30 @@ class Marks(NamedTuple):
     previous_momenta: Matrix
     earlier_sums: Matrix
     last_momentum: Vector
-    scratch: Vector
 
 
-@inner
-def _turned(
-    first: Vector, last: Vector, sum_after: Vector, sum_before: Vector, total: Vector
-) -> bool:
-    for i in range(total.size):
-        total[i] = sum_after[i] - sum_before[i]
-    return dot(first, total) <= 0 or dot(last, total) <= 0
+@reduction
+def _turned(first: Vector, last: Vector, sum_after: Vector, sum_before: Vector) -> bool:
+    along_first = along_last = 0.0
+    for i in range(first.size):
+        total = sum_after[i] - sum_before[i]
+        along_first += first[i] * total
+        along_last += last[i] * total
+    return along_first <= 0 or along_last <= 0
 
 
-@inner
-def _turned_at_seam(
-    outer: Vector, across: Vector, sum_after: Vector, sum_before: Vector, total: Vector
-) -> bool:
+@reduction
+def _turned_at_seam(outer: Vector, across: Vector, sum_after: Vector, sum_before: Vector) -> bool:
     """One half of a tree, with the nearest leaf of the other half.
 
     Without this, a path that has gone right round a near-normal posterior is not seen to turn.
     """
-    for i in range(total.size):
-        total[i] = sum_after[i] - sum_before[i] + across[i]
-    return dot(outer, total) <= 0 or dot(across, total) <= 0
+    along_outer = along_across = 0.0
+    for i in range(outer.size):
+        total = sum_after[i] - sum_before[i] + across[i]
+        along_outer += outer[i] * total
+        along_across += across[i] * total
+    return along_outer <= 0 or along_across <= 0
 
 
 @inner
@@ -87,7 +88,7 @@ def _turned_within(leaf: int, momentum: Vector, momentum_sum: Vector, marks: Mar
 
     An even leaf starts subtrees. An odd leaf ends one for each of its trailing ones.
     """
-    firsts, sums, scratch = marks.first_momenta, marks.earlier_sums, marks.scratch
+    firsts, sums = marks.first_momenta, marks.earlier_sums
     slot, bits = 0, leaf >> 1
     while bits:
         slot += bits & 1
@@ -101,12 +102,12 @@ def _turned_within(leaf: int, momentum: Vector, momentum_sum: Vector, marks: Mar
     add_scaled(momentum_sum, 1.0, momentum)
     is_pair = True
     while leaf & 1:
-        if _turned(firsts[slot], momentum, momentum_sum, sums[slot], scratch):
+        if _turned(firsts[slot], momentum, momentum_sum, sums[slot]):
             return True
         if not is_pair and (
-            _turned_at_seam(firsts[slot], firsts[slot + 1], sums[slot + 1], sums[slot], scratch)
+            _turned_at_seam(firsts[slot], firsts[slot + 1], sums[slot + 1], sums[slot])
             or _turned_at_seam(
-                momentum, marks.previous_momenta[slot + 1], momentum_sum, sums[slot + 1], scratch
+                momentum, marks.previous_momenta[slot + 1], momentum_sum, sums[slot + 1]
             )
         ):
             return True
@@ -123,20 +124,24 @@ def _transition(
     step_size: float,
     random: np.random.Generator,
     work: Matrix,
+    size: int,
 ) -> tuple[float, float, int, bool]:
-    """Move `current`. Returns its height, the mean acceptance, the steps and any divergence."""
+    """Move `current`. Returns its height, the mean acceptance, the steps and any divergence.
+
+    Beyond `size` the vectors are padding.
+    """
     backward, forward, candidate = _phase(work, 0), _phase(work, 3), _phase(work, 6)
-    total_momentum, subtree_momentum, point, point_gradient = work[9], work[10], work[11], work[12]
-    slots, nothing = work[_ROWS:], work[15]
+    total_momentum, subtree_momentum, point = work[9], work[10], work[11]
+    slots, nothing = work[_ROWS:], work[13]
     marks = Marks(
         slots[:MAX_DEPTH],
         slots[MAX_DEPTH : 2 * MAX_DEPTH],
         slots[2 * MAX_DEPTH :],
-        work[13],
-        work[14],
+        work[12],
     )
     for i in range(point.size):
-        backward.momentum[i] = forward.momentum[i] = total_momentum[i] = random.standard_normal()
+        momentum = random.standard_normal() if i < size else 0.0
+        backward.momentum[i] = forward.momentum[i] = total_momentum[i] = momentum
     _move_to(backward, current)
     _move_to(forward, current)
     energy = 0.5 * dot(total_momentum, total_momentum) - height
@@ -150,9 +155,7 @@ def _transition(
         for leaf in range(1 << depth):
             add_scaled(edge.momentum, 0.5 * step, edge.gradient)
             add_scaled(edge.position, step, edge.momentum)
-            reached = white_density(
-                target, metric, edge.position, edge.gradient, point, point_gradient
-            )
+            reached = white_density(target, metric, edge.position, edge.gradient, point)
             add_scaled(edge.momentum, 0.5 * step, edge.gradient)
             steps += 1
             gain = energy + reached - 0.5 * dot(edge.momentum, edge.momentum)
@@ -170,14 +173,12 @@ def _transition(
             height = candidate_height
         log_weight = _log_add(log_weight, subtree_weight)
         far = backward.momentum if ahead else forward.momentum
-        if _turned_at_seam(
-            far, marks.first_momenta[0], total_momentum, nothing, marks.scratch
-        ) or _turned_at_seam(
-            edge.momentum, marks.previous_momenta[0], subtree_momentum, nothing, marks.scratch
+        if _turned_at_seam(far, marks.first_momenta[0], total_momentum, nothing) or _turned_at_seam(
+            edge.momentum, marks.previous_momenta[0], subtree_momentum, nothing
         ):
             break
         add_scaled(total_momentum, 1.0, subtree_momentum)
-        if _turned(far, edge.momentum, total_momentum, nothing, marks.scratch):
+        if _turned(far, edge.momentum, total_momentum, nothing):
             break
     return height, acceptance / steps, steps, False
 
@@ -195,11 +196,14 @@ def run_chain(
 ) -> Chain:
     """Draws from a white start; fewer than `count` if `most_steps` run out.
     If `accept` is above 0, dual averaging tunes the step towards it."""
-    size = start.size
-    work, own = np.zeros((_ROWS + 3 * MAX_DEPTH, size)), np.zeros((5, size))
-    current, point, point_gradient = _phase(own, 0), own[3], own[4]
-    copy_into(current.position, start)
-    height = white_density(target, metric, start, current.gradient, point, point_gradient)
+    size, metric, shrink = start.size, padded(metric), 1.0 / metric.stretch
+    work, own = (
+        np.zeros((_ROWS + 3 * MAX_DEPTH, metric.scale.size)),
+        np.zeros((4, metric.scale.size)),
+    )
+    current, point = _phase(own, 0), own[3]
+    copy_into(current.position[:size], start)
+    height = white_density(target, metric, current.position, current.gradient, point)
     white, gradients, heights = np.empty((count, size)), np.empty((count, size)), np.empty(count)
     diverging, steps = np.zeros(count, np.bool_), np.zeros(count, np.int64)
     centre = averaged = math.log(step_size)
@@ -208,18 +212,14 @@ def run_chain(
         if most_steps <= 0 and draw >= LEAST_DRAWS:
             break
         height, acceptance, steps[draw], diverging[draw] = _transition(
-            target, metric, current, height, step_size, random, work
+            target, metric, current, height, step_size, random, work, size
         )
         heights[draw], made, most_steps = height, draw + 1, most_steps - steps[draw]
         copy_into(white[draw], current.position)
-        copy_into(point_gradient, current.gradient)
-        for k in range(metric.stretch.size):
-            along = dot(current.gradient, metric.directions[k])
-            add_scaled(
-                point_gradient, (1.0 / metric.stretch[k] - 1.0) * along, metric.directions[k]
-            )
+        copy_into(point, current.gradient)
+        stretch_in_place(metric.directions, shrink, point)
         for i in range(size):
-            gradients[draw, i] = point_gradient[i] / metric.scale[i]
+            gradients[draw, i] = point[i] / metric.scale[i]
         if accept > 0:
             shortfall += (accept - acceptance - shortfall) / (draw + 11.0)
             log_step = centre - math.sqrt(draw + 1.0) * shortfall / 0.15

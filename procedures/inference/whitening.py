@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.compiled.arithmetic import add_scaled, copy_into, dot
-from mse.compiled.kernels import inner
+from mse.compiled.arithmetic import copy_into
+from mse.compiled.kernels import inner, kernel, reduction
 from mse.ground.arrays import Matrix, Vector
 from procedures.inference.target import Target, log_density
+
+_STRIDE = 16
 
 
 class Metric(NamedTuple):
@@ -31,31 +33,59 @@ class Metric(NamedTuple):
         return scaled + (scaled @ self.directions.T * (1 / self.stretch - 1)) @ self.directions
 
 
+@reduction
+def _along(vector: Vector, a: Vector, b: Vector, c: Vector) -> tuple[float, float, float]:
+    along_a = along_b = along_c = 0.0
+    for i in range(vector.size):
+        along_a += vector[i] * a[i]
+        along_b += vector[i] * b[i]
+        along_c += vector[i] * c[i]
+    return along_a, along_b, along_c
+
+
 @inner
-def _stretch(metric: Metric, vector: Vector, stretched: Vector) -> None:
-    copy_into(stretched, vector)
+def stretch_in_place(directions: Matrix, stretch: Vector, vector: Vector) -> None:
+    """Three directions to a pass over the vector. They are orthogonal, so order does not matter."""
+    last = stretch.size - 1
+    for k in range(0, stretch.size, 3):
+        a, b, c = directions[k], directions[min(k + 1, last)], directions[min(k + 2, last)]
+        by_a, by_b, by_c = _along(vector, a, b, c)
+        by_a *= stretch[k] - 1.0
+        by_b *= stretch[k + 1] - 1.0 if k + 1 <= last else 0.0
+        by_c *= stretch[k + 2] - 1.0 if k + 2 <= last else 0.0
+        for i in range(vector.size):
+            vector[i] += by_a * a[i] + by_b * b[i] + by_c * c[i]
+
+
+@kernel
+def padded(metric: Metric) -> Metric:
+    """With zeros up to a whole number of the CPU's widest strides: a loop's remainder is slow."""
+    size = metric.centre.size
+    rows = np.zeros((2 + metric.stretch.size, -(-size // _STRIDE) * _STRIDE))
+    copy_into(rows[0, :size], metric.centre)
+    copy_into(rows[1, :size], metric.scale)
     for k in range(metric.stretch.size):
-        direction = metric.directions[k]
-        add_scaled(stretched, (metric.stretch[k] - 1.0) * dot(vector, direction), direction)
+        copy_into(rows[2 + k, :size], metric.directions[k])
+    return Metric(rows[0], rows[1], rows[2:], metric.stretch)
 
 
 @inner
 def white_density(
-    target: Target,
-    metric: Metric,
-    white: Vector,
-    gradient: Vector,
-    point: Vector,
-    point_gradient: Vector,
+    target: Target, metric: Metric, white: Vector, gradient: Vector, point: Vector
 ) -> float:
-    """The log density and its gradient at a white position. The last two are scratch space."""
-    _stretch(metric, white, point)
+    """The log density and its gradient at a white position. `point` is scratch space.
+
+    The metric and the vectors may be `padded`.
+    """
+    size = target.free.size + target.values.size - target.first_deviation
+    copy_into(point, white)
+    stretch_in_place(metric.directions, metric.stretch, point)
     for i in range(point.size):
         point[i] = metric.centre[i] + metric.scale[i] * point[i]
-    height = log_density(target, point, point_gradient)
+    height = log_density(target, point[:size], gradient[:size])
     for i in range(point.size):
-        point_gradient[i] *= metric.scale[i]
-    _stretch(metric, point_gradient, gradient)
+        gradient[i] *= metric.scale[i]
+    stretch_in_place(metric.directions, metric.stretch, gradient)
     return height
 
 
