@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from mse.biology.recruitment import relative_recruitment
 from mse.data.later_values import later_note
 from mse.data.observations import Observations
-from mse.ground.arrays import Array, Matrix
+from mse.ground.arrays import Array, Cube, Matrix
 from mse.ground.streams import stream
 from mse.loop.advice import INTERVAL
 from mse.population.age_structured import AgeStructuredPopulation
@@ -136,6 +136,11 @@ def _estimates(outlook: ModelOutlook) -> xr.Dataset:
     )
 
 
+@runtime_checkable
+class _FitsAges(Protocol):
+    def expected_ages(self, population: Any) -> list[Cube]: ...
+
+
 def _series(outlook: ModelOutlook) -> xr.Dataset:
     model, population = outlook.model, outlook.population
     series = {name: draws for name, draws in outlook.trajectories().items() if name != "msy"}
@@ -172,8 +177,8 @@ def _fitted(outlook: ModelOutlook) -> xr.Dataset:
             "year": data.years,
         },
     )
-    ages: Any = getattr(model, "expected_ages", None)
-    for number, proportions in enumerate(ages(population) if ages else ()):
+    ages = model.expected_ages(population) if isinstance(model, _FitsAges) else []
+    for number, proportions in enumerate(ages):
         fitted[f"ages_{number}"] = (("year", f"age_{number}"), outlook.percentile(proportions, 50))
     return fitted
 

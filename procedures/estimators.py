@@ -21,7 +21,7 @@ from procedures.models.bspm import model as bspm
 from procedures.models.pella_tomlinson import model as pella_tomlinson
 from procedures.models.scam import model as scam
 from procedures.models.settings import AssessmentSettings
-from procedures.models.stacking import stacked
+from procedures.models.stacking import Stacks, stacked
 from procedures.models.state_space_biomass import model as state_space
 from procedures.models.state_space_biomass.block import StateSpaceBlock
 from procedures.outlooks import ModelOutlook, block_outlook
@@ -168,7 +168,7 @@ def estimator(settings: AssessmentSettings) -> Callable[..., Estimate]:
         return by_sampling
     if isinstance(settings, bsp.Bsp | state_space.StateSpace):
         return _BlockAtMode(settings)
-    return _StackedAtMode(settings) if getattr(settings, "stacks", False) else at_mode
+    return _StackedAtMode(settings) if isinstance(settings, Stacks) else at_mode
 
 
 class _Fitted(AssessmentSettings):

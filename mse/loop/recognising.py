@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse.ground import components
 from mse.ground.errors import InputError
+from mse.loop.model_traits import RecognisesFiles
 
 
 def _may_be_assessment(path: Path) -> bool:
@@ -20,8 +21,8 @@ def _may_be_assessment(path: Path) -> bool:
 def importing_kind(path: Path) -> str | None:
     """The kind of operating model that recognises this folder or file, if any does."""
     for kind in components.registered("operating_models") if _may_be_assessment(path) else ():
-        recognises = getattr(components.load("operating_models", kind), "recognises", None)
-        if recognises and recognises(path):
+        model = components.load("operating_models", kind)
+        if isinstance(model, RecognisesFiles) and model.recognises(path):
             return kind
     return None
 

@@ -25,7 +25,7 @@ from mse.loop.contracts import BlockEstimator, BlockRule, PlainFunction
 from mse.loop.diverting import printing_to_stderr
 from mse.loop.options import restored, stored
 from mse.loop.r.function import RFunction, is_r
-from mse.loop.traits import AssumesBiology, FollowsIndex, NeedsEstimate, ReadsFiles
+from mse.loop.traits import AssumesBiology, CombinesIndices, FollowsIndex, NeedsEstimate, ReadsFiles
 from mse.loop.user_code import UserFunction
 
 SUPPLIED = ("data", "estimate", "state", "last_tac", "year", "rng", "noise", "biology")
@@ -130,7 +130,8 @@ class Stage:
             return "data" in _wanted_by(self.function)
         if not isinstance(self.spec, FollowsIndex):
             return False
-        return self.spec.index is None and not getattr(self.spec, "weights", None)
+        combines = isinstance(self.spec, CombinesIndices) and self.spec.weights
+        return self.spec.index is None and not combines
 
     @property
     def assumes_biology(self) -> bool:

@@ -1,6 +1,6 @@
 """What a rule's or an estimator's Spec may also tell the loop. Each is optional."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self, runtime_checkable
 
 from mse.data.files import Files
@@ -42,6 +42,13 @@ class FollowsIndex(Protocol):
     @property
     def index(self) -> str | None:
         """The series that a rule follows. With None the loop settles on one, and says so."""
+
+
+@runtime_checkable
+class CombinesIndices(Protocol):
+    @property
+    def weights(self) -> Mapping[str, float] | None:
+        """By name, the series of which a rule follows the weighted mean."""
 
 
 @runtime_checkable

@@ -58,8 +58,3 @@ def labels_of(names: list[str]) -> list[str]:
         if len(set(labels := ["/".join(parts[-depth:]) for parts in paths])) == len(names):
             return labels
     return names
-
-
-def is_about_summary(note: str) -> bool:
-    """Whether it concerns only the models that are fitted with the one-sex summary."""
-    return note.startswith("aspm ") or ". aspm " in note

@@ -21,10 +21,11 @@ from mse.ground.size_limits import MAX_PROCEDURES, MAX_REPLICATES
 from mse.ground.streams import seed_with_luck
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.manager import Manager
+from mse.loop.model_traits import AboutSummary, HasNotes
 from mse.loop.procedure import Procedure
 from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
-from mse.studies.assessment_sets import ASSESSMENT_KINDS, is_about_summary
+from mse.studies.assessment_sets import ASSESSMENT_KINDS
 from mse.studies.assumptions import Settlement
 from mse.studies.expansion import check_new, lineage, options
 from mse.studies.members import Members, Membership
@@ -151,9 +152,9 @@ class Study:
         owners: dict[str, list[str]] = {}
         summarised = any(procedure.assumes_biology for procedure in self.procedures.values())
         for name, model in self.models.items():
-            for note in getattr(model, "notes", ()):
-                if summarised or not is_about_summary(note):
-                    owners.setdefault(note, []).append(name)
+            for note in model.notes if isinstance(model, HasNotes) else ():
+                if summarised or not isinstance(note, AboutSummary):
+                    owners.setdefault(str(note), []).append(name)
         assessed = {name for name, m in self.memberships.items() if m.kind in ASSESSMENT_KINDS}
         for note, names in owners.items():
             yield f"{_first_of(names)}: {note}" if set(names) < assessed else note

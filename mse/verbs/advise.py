@@ -27,8 +27,9 @@ from mse.loop.calendar import Calendar, Decision
 from mse.loop.contracts import Block
 from mse.loop.manager import Manager, Step
 from mse.loop.memory import Memory
+from mse.loop.model_traits import ReadsColumns
 from mse.loop.procedure import Procedure
-from mse.loop.traits import FollowsIndex
+from mse.loop.traits import CombinesIndices, FollowsIndex
 from mse.results.recommendation import AdviceSheet, Recommendation
 from mse.results.run import open_results
 from mse.storage.folders import Folder
@@ -65,7 +66,8 @@ def _read(data: DataSource, columns: Columns | None, study: Study, model: str) -
     if isinstance(data, Observations) or _origin(data):
         return as_observations(data, columns)
     paths = [Path(path) for path in ([data] if isinstance(data, str | Path) else data)]
-    shared = laid_over(study.file.columns, getattr(study.models[model], "columns", None))
+    own = study.models[model]
+    shared = laid_over(study.file.columns, own.columns if isinstance(own, ReadsColumns) else None)
     read, unmatched = read_sharing(paths, shared, columns)
     if not unmatched:
         return read
@@ -203,7 +205,7 @@ def _about_later_values(
     if not data.later_indices:
         return ()
     rule, estimator = procedure.rule, procedure.estimator
-    if rule and (weights := getattr(rule.spec, "weights", None)):
+    if rule and isinstance(rule.spec, CombinesIndices) and (weights := rule.spec.weights):
         followed = ", ".join(name for name in data.later_indices if weights.get(name))
         outcome = f"were used for {followed}" if followed else "were not used"
     elif rule and isinstance(rule.spec, FollowsIndex):

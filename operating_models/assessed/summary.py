@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.ground.arrays import Array, IntVector, Vector
 from mse.ground.schema import Table
+from mse.loop.model_traits import AboutSummary
 from mse.population.structured.curves import StockRecruit, recruitment
 from mse.population.structured.packing import whole
 from mse.population.structured.population import StructuredPopulation
@@ -149,25 +150,28 @@ def summary_notes(
             "of the index is of age 0. It has no weight in their fits, unless `index_weights` "
             "gives it one."
         )
-    return notes + _scale_notes(population, history, indices)
+    notes += _scale_notes(population, history)
+    return [*map(AboutSummary, notes), *_area_notes(structure, indices)]
 
 
-def _scale_notes(
-    population: StructuredPopulation, history: _History, indices: Sequence[str]
-) -> list[str]:
+def _area_notes(structure: Structure, indices: Sequence[str]) -> list[str]:
+    local = [name for i, name in enumerate(indices) if structure.surveys.area[i] >= 0]
+    if not local or structure.areas == 1:
+        return []
+    return [
+        f"Each of {', '.join(local)} follows one area, but fitted models take it for the "
+        "whole stock. Where areas differ in trend, their estimates can be biased."
+    ]
+
+
+def _scale_notes(population: StructuredPopulation, history: _History) -> list[str]:
     """What is known to bias the size of a fitted stock."""
-    structure, years, notes = history.structure, history.recent, []
+    years, notes = history.recent, []
     caught = population.sampled_at_age(int(years[0]), int(years[-1]) + 1, None, False)[0]
     if (share := float(_ratio(caught[:, 0].sum(), caught.sum()))) > _NOTED_CATCH_OF_AGE_0:
         notes.append(
             f"Of the fish caught lately, {share:.0%} were of age 0. aspm and scam take that catch "
             "from older fish, so they can overstate MSY for a given SSB0."
-        )
-    local = [name for i, name in enumerate(indices) if structure.surveys.area[i] >= 0]
-    if local and structure.areas > 1:
-        notes.append(
-            f"Each of {', '.join(local)} follows one area, but fitted models take it for the "
-            "whole stock. Where areas differ in trend, their estimates can be biased."
         )
     if (fleets := int(history.effort.any(axis=(0, 1)).sum())) >= _MANY_FLEETS:
         notes.append(

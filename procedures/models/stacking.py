@@ -1,7 +1,7 @@
 """One population for a block of fits, each to its own data."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from mse.ground.arrays import Array, Matrix
 from mse.population.base import Population
 
 
-class Stacking(Protocol):
-    """A model whose `population` comes in two steps, so that a block can share the dear one.
+@runtime_checkable
+class Stacks(Protocol):
+    """The settings of a `Stacking` model."""
 
-    Its settings say so with the class variable `stacks = True`.
-    """
+    stacks: ClassVar[bool]
+
+
+class Stacking(Protocol):
+    """A model whose `population` comes in two steps, so that a block can share the dear one."""
 
     def history(self, values: Matrix) -> Any:
         """A NamedTuple of arrays, by draw first, with all that the stock takes from the values
