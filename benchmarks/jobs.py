@@ -1,6 +1,6 @@
 """Whole jobs, as a user meets them: for this code and, in turn, for another checkout.
 
-python -m benchmarks.jobs [preset grid diagnostics headline] [--release FOLDER] [--scale 0.1]
+python -m benchmarks.jobs [JOB ...] [--release FOLDER] [--scale 0.1]
 """
 
 import argparse
@@ -99,7 +99,12 @@ def preset(folder: Path, scale: float) -> Job:
 
 
 def grid(folder: Path, scale: float) -> Job:
-    return _run("A grid of 180 cells", GRID, 2 * scale, folder, *_ALONE)
+    """With the default workers, as a user runs it."""
+    return _run("A grid of 180 cells", GRID, 2 * scale, folder, "--no-report")
+
+
+def grid_alone(folder: Path, scale: float) -> Job:
+    return _run("A grid of 180 cells, in one process", GRID, 2 * scale, folder, *_ALONE)
 
 
 def diagnostics(folder: Path, scale: float) -> Job | None:
@@ -116,7 +121,7 @@ def headline(folder: Path, scale: float) -> Job:
 
 
 JOBS: dict[str, Callable[[Path, float], Job | None]] = {
-    job.__name__: job for job in (preset, grid, diagnostics, headline)
+    job.__name__: job for job in (preset, grid, grid_alone, diagnostics, headline)
 }
 
 
