@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.biology.pella_tomlinson import pella_tomlinson_year
 from mse.compiled.borrowing import borrow
 from mse.compiled.kernels import inlined, inner, kernel
 from mse.ground.arrays import Matrix, Vector
@@ -21,12 +20,18 @@ from procedures.models.fleets import (
     scratch_size,
 )
 from procedures.models.pella_tomlinson.laplace import (
-    END,
-    MEAN,
     Adjoint,
     History,
     Layout,
     integrate_deviations,
+)
+from procedures.models.pella_tomlinson.substeps import (
+    END,
+    MEAN,
+    empty_trail,
+    fill_slopes,
+    set_step,
+    walk_year,
 )
 from procedures.models.production import DepletionPriors, depletion_density
 
@@ -56,36 +61,35 @@ def _varied(data: Data, values: Vector, parameter: int, year: int) -> float:
 
 
 @inner
-def _run_forward(
-    data: Data, values: Vector, history: History, catch: Matrix, abundance: Matrix
-) -> None:
-    biomass, fishing, inputs = (
-        values[K] * values[INITIAL_DEPLETION],
-        history.fishing,
-        history.inputs,
-    )
+def _walk(data: Data, values: Vector, history: History) -> None:
+    """Fills in all but the slopes."""
+    y, w, last_k_error = math.log(values[INITIAL_DEPLETION]), math.nan, 0.0
     for t in range(data.years):
-        k, f_msy, shape = (
-            _varied(data, values, K, t),
-            _varied(data, values, RATE, t),
-            _varied(data, values, SHAPE, t),
-        )
+        f_msy, shape = _varied(data, values, RATE, t), _varied(data, values, SHAPE, t)
         if data.rate_is_r:
             ratio, slope = _f_msy_over_r(shape)
             f_msy, history.rate_by_log_shape[t] = f_msy * ratio, slope * shape
-        f = 0.0
-        for fleet in range(fishing.shape[1]):
-            f += fishing[t, fleet]
-        inputs[0, t], inputs[1, t], inputs[2, t], inputs[3, t] = biomass / k, f, f_msy, shape
-        year = pella_tomlinson_year(biomass / k, f_msy, shape, f)
-        history.depletion[t], biomass = biomass / values[K], year.end * k
-        for fleet in range(fishing.shape[1]):
-            catch[t, fleet] = fishing[t, fleet] * year.mean * k
+        f, history.shape[t] = 0.0, shape
+        for fleet in range(history.fishing.shape[1]):
+            f += history.fishing[t, fleet]
+        set_step(history.trail, t, f, f_msy, shape)
+    for t in range(data.years):
+        history.depletion[t], k_error = y + last_k_error, deviation(data.processes, K, t, values)
+        if k_error != last_k_error or history.shape[t] != history.shape[max(t - 1, 0)]:
+            y, w, last_k_error = y + last_k_error - k_error, math.nan, k_error
+        y, w = walk_year(history.trail, t, y, w)
+    for t in range(data.years):
+        history.depletion[t] = math.exp(history.depletion[t])
+
+
+@inner
+def _predict(k: float, history: History, means: Vector, catch: Matrix, abundance: Matrix) -> None:
+    for t in range(len(means)):
+        biomass = k * history.depletion[t] * means[t]
+        for fleet in range(catch.shape[1]):
+            catch[t, fleet] = history.fishing[t, fleet] * biomass
         for index in range(abundance.shape[1]):
-            abundance[t, index] = year.mean * k
-        for i in range(4):
-            history.slopes[t, END, i] = year.end_slopes[i]
-            history.slopes[t, MEAN, i] = year.mean_slopes[i]
+            abundance[t, index] = biomass
 
 
 @inner
@@ -110,7 +114,7 @@ def _run_backward(
         for i in range(4):
             by_inputs[i] += by_log_biomass * slopes[END, i] + by_mean * slopes[MEAN, i]
         by_start, by_f, by_rate, by_shape = by_inputs
-        by_shape = by_shape * history.inputs[3, t] + by_rate * history.rate_by_log_shape[t]
+        by_shape = by_shape * history.shape[t] + by_rate * history.rate_by_log_shape[t]
         by_capacity = by_log_biomass + by_mean - by_start
         add_to_deviation(data.processes, K, t, by_capacity, gradient)
         add_to_deviation(data.processes, RATE, t, by_rate, gradient)
@@ -132,14 +136,17 @@ def _run_backward(
 def log_density(address: int, values: Vector, gradient: Vector) -> float:
     data = borrow(address, Data)
     years, fleets, priors = data.years, data.fleets, data.depletion_priors
-    by_fleet, rows = np.zeros((3, years, fleets.own_index.size)), np.zeros((7, years))
-    history = History(by_fleet[0], rows[0], rows[3:], rows[1], np.empty((years, 2, 4)))
+    by_fleet, rows = np.zeros((3, years, fleets.own_index.size)), np.zeros((5, years))
+    slopes, means = np.empty((years, 2, 4)), rows[4]
+    history = History(by_fleet[0], rows[0], rows[3], rows[1], slopes, empty_trail(years))
     adjoint = Adjoint(np.zeros((years, 4)), by_fleet[1], rows[2])
     catch, abundance = by_fleet[2], np.empty((years, fleets.q_positions.size))
     scratch = np.zeros((2, scratch_size(fleets, years)))
     log_k = math.log(values[K])
     fill_fishing(fleets, values, log_k, history.fishing)
-    _run_forward(data, values, history, catch, abundance)
+    _walk(data, values, history)
+    fill_slopes(history.trail, means, slopes)
+    _predict(values[K], history, means, catch, abundance)
 
     total, by_log_k = fleets_density(
         fleets, SIGMA, log_k, catch, abundance, values, gradient, scratch

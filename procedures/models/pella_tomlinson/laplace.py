@@ -15,10 +15,9 @@ from mse.ground.distributions import BETA, LOGNORMAL, NORMAL
 from procedures.models.fleets import Errors, Fleets
 from procedures.models.linearised import NOT_INTEGRATED, Linearised
 from procedures.models.pella_tomlinson.second_order import add_bends
+from procedures.models.pella_tomlinson.substeps import END, MEAN, Trail
 from procedures.models.production import DepletionPriors
 from procedures.models.riccati import OBSERVED, Recursion, laplace_term
-
-END, MEAN = range(2)
 
 
 class Layout(NamedTuple):
@@ -37,12 +36,12 @@ class History(NamedTuple):
 
     fishing: Matrix
     depletion: Vector
-    inputs: Matrix
-    """B/k, F, FMSY and the shape, each in a row."""
+    shape: Vector
     rate_by_log_shape: Vector
     """The derivative of ln FMSY, which is 0 unless the rate is r."""
     slopes: Cube
     """Of the END and the MEAN, as `Slopes`."""
+    trail: Trail
 
 
 class Adjoint(NamedTuple):
@@ -98,9 +97,7 @@ def _fill_step(layout: Layout, history: History, t: int, output: int, weight: Ve
     if places[1]:
         weight[places[1]] = slopes[2]
     if places[2]:
-        weight[places[2]] = (
-            slopes[3] * history.inputs[3, t] + slopes[2] * history.rate_by_log_shape[t]
-        )
+        weight[places[2]] = slopes[3] * history.shape[t] + slopes[2] * history.rate_by_log_shape[t]
 
 
 @inlined
@@ -126,7 +123,7 @@ def _unfill_step(
     if places[2]:
         by_shape, coupling = by_weight[places[2]], history.rate_by_log_shape[t]
         by[2] += by_shape * coupling
-        by[3] += by_shape * history.inputs[3, t]
+        by[3] += by_shape * history.shape[t]
         adjoint.by_inputs[t, 3] += by_shape * (slopes[3] - slopes[2] * coupling**2)
 
 
@@ -171,5 +168,5 @@ def integrate_deviations(
         slope = _prior_sharpness(priors.laws[i], history.depletion[t])[1]
         adjoint.by_log_depletion[t] += by_weight[t, layout.depletion] * slope
     _unfill(layout, history, by_weight, by_slopes, adjoint)
-    add_bends(history.inputs, by_slopes, adjoint.by_inputs)
+    add_bends(history.trail, by_slopes, adjoint.by_inputs)
     return term, by_sigma
