@@ -15,7 +15,7 @@ from mse.compiled.kernels import inlined, inner, kernel
 from mse.ground.arrays import IntMatrix, IntVector, Matrix, Vector
 from procedures.models.cells import set_cell
 from procedures.models.fleets import log_sd_of
-from procedures.models.rows import LANES, add_to_row, row_at, row_product, set_row
+from procedures.models.rows import LANES, add_to_row, local_row, row_at, row_product, set_row
 
 OBSERVED, SKIPPED = -1, -2
 
@@ -66,8 +66,10 @@ class Filter(NamedTuple):
 
 
 @inlined
-def _filter(recursion: Recursion, size: Any, variances: Vector, kalman: Filter) -> float:
-    """The sum of the log innovation variances."""
+def _filter(
+    recursion: Recursion, size: Any, variances: Vector, kalman: Filter, cross: Any
+) -> float:
+    """The sum of the log innovation variances. `cross` is a spare row."""
     covariance, weights = kalman.covariance, recursion.weight
     total, product, taken, states = 0.0, 1.0, 0, recursion.state
     for t in range(len(weights)):
@@ -77,13 +79,14 @@ def _filter(recursion: Recursion, size: Any, variances: Vector, kalman: Filter) 
             if target == SKIPPED:
                 continue
             first, end = recursion.start[step], recursion.start[step + 1]
-            cross = row_at(kalman.cross, taken, size)
             set_row(cross, weight[first], row_at(covariance, states[first], size), size)
             for term in range(first + 1, end):
                 add_to_row(cross, weight[term], row_at(covariance, states[term], size), size)
             variance = recursion.variance[t, step] * variances[step]
+            kept = row_at(kalman.cross, taken, size)
+            set_row(kept, 1.0, cross, size)
             for term in range(first, end):
-                variance += weight[term] * cross[states[term]]
+                variance += weight[term] * kept[states[term]]
             if target == OBSERVED:
                 kalman.precision[taken] = precision = 1.0 / variance
                 for i in range(size):
@@ -96,8 +99,8 @@ def _filter(recursion: Recursion, size: Any, variances: Vector, kalman: Filter) 
                 set_row(row_at(kalman.overwritten, taken, size), 1.0, row, size)
                 for i in range(size):
                     set_cell(row_at(covariance, i, size), target, cross[i])
-                set_cell(cross, target, variance)
-                set_row(row, 1.0, cross, size)
+                set_cell(kept, target, variance)
+                set_row(row, 1.0, kept, size)
             taken += 1
     return total + math.log(product)
 
@@ -120,8 +123,8 @@ def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Any)
     old = row_at(kalman.overwritten, taken, size)
     by_row = row_at(kalman.by_covariance, target, size)
     by_variance = by_row[target]
+    set_cell(by_row, target, 0.0)
     set_row(by_cross, 1.0, by_row, size)
-    set_cell(by_cross, target, 0.0)
     for i in range(size):
         set_cell(row_at(kalman.by_covariance, i, size), target, 0.0)
         set_cell(row_at(kalman.covariance, i, size), target, old[i])
@@ -131,12 +134,27 @@ def _unassign(kalman: Filter, size: int, taken: int, target: int, by_cross: Any)
 
 
 @inlined
+def _add_both_products(matrix: Matrix, sparse: Any, dense: Any, size: int) -> None:
+    """Adds the outer product of two rows, and its transpose."""
+    for i in range(size):
+        row = row_at(matrix, i, size)
+        if size == LANES or sparse[i] != 0:
+            add_to_row(row, sparse[i], dense, size)
+        add_to_row(row, dense[i], sparse, size)
+
+
+@inlined
 def _unfilter(
-    recursion: Recursion, size: Any, kalman: Filter, by_weights: Matrix, by_variances: Vector
+    recursion: Recursion,
+    size: Any,
+    kalman: Filter,
+    by_weights: Matrix,
+    by_variances: Vector,
+    spare: Any,
 ) -> None:
-    """The adjoint of minus half of `_filter`."""
-    by_cross, taken, states = row_at(kalman.spare, 0, size), len(kalman.cross), recursion.state
-    weights, dense_weight = recursion.weight, row_at(kalman.spare, 1, size)
+    """The adjoint of minus half of `_filter`, with two `spare` rows."""
+    taken, states, weights = len(kalman.cross), recursion.state, recursion.weight
+    by_cross, dense_weight = spare
     for t in range(len(weights) - 1, -1, -1):
         weight, by_weight = row_at(weights, t, states.size), row_at(by_weights, t, states.size)
         for step in range(by_variances.size - 1, -1, -1):
@@ -156,10 +174,7 @@ def _unfilter(
                 unit = row_at(kalman.units, states[term], size)
                 add_to_row(dense_weight, weight[term], unit, size)
             add_to_row(by_cross, 0.5 * by_variance, dense_weight, size)
-            for i in range(size):
-                by_row = row_at(kalman.by_covariance, i, size)
-                add_to_row(by_row, dense_weight[i], by_cross, size)
-                add_to_row(by_row, by_cross[i], dense_weight, size)
+            _add_both_products(kalman.by_covariance, dense_weight, by_cross, size)
             add_to_row(by_cross, 0.5 * by_variance, dense_weight, size)
             for term in terms:
                 row = row_at(kalman.covariance, states[term], size)
@@ -175,11 +190,12 @@ def _both_ways(
     if size == LANES:
         # A bare constant would be typed as a literal, and each function compiled again for it.
         least = np.int64(LANES)
-        total = _filter(recursion, least, variances, kalman)
-        _unfilter(recursion, least, kalman, by_weight, by_variances)
+        total = _filter(recursion, least, variances, kalman, local_row())
+        _unfilter(recursion, least, kalman, by_weight, by_variances, (local_row(), local_row()))
     else:
-        total = _filter(recursion, size, variances, kalman)
-        _unfilter(recursion, size, kalman, by_weight, by_variances)
+        spare = row_at(kalman.spare, 0, size), row_at(kalman.spare, 1, size)
+        total = _filter(recursion, size, variances, kalman, spare[0])
+        _unfilter(recursion, size, kalman, by_weight, by_variances, spare)
     return total
 
 

@@ -32,6 +32,16 @@ def row_at(_: Any, matrix: Any, row: Any, size: Any) -> Any:
     return _ROW(matrix, types.int64, types.int64), generate
 
 
+@intrinsic
+def local_row(_: Any) -> Any:
+    """Room for one block on the stack. Nothing else can overlap it, so it stays in a register."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once(builder, _BLOCK), ir.DoubleType().as_pointer())
+
+    return _ROW(), generate
+
+
 def _blocks(builder: Any, size: Any, *rows: Any) -> tuple[Any, ...]:
     """The number of blocks, and the rows as pointers to them."""
     count = builder.udiv(size, size.type(LANES))
