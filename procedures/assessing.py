@@ -17,6 +17,8 @@ from procedures.inference.target import LIKELIHOOD, POSTERIOR_MODE, SAMPLING
 from procedures.models.base import AssessmentModel
 from procedures.models.bsp.model import BspModel
 from procedures.models.peaks import chains_from, peak_of
+from procedures.models.pella_tomlinson.model import PellaTomlinsonModel
+from procedures.models.pella_tomlinson.scouting import has_rates_to_scout, scouted_mode
 from procedures.models.settings import AssessmentSettings
 from procedures.models.state_space_biomass.marginal import SINGULAR, Marginal
 from procedures.models.state_space_biomass.model import StateSpaceModel
@@ -76,6 +78,8 @@ def _mode(
     model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int
 ) -> Solution:
     """In the loop, a model that has `primed` lays out its own first start."""
+    if isinstance(model, PellaTomlinsonModel) and has_rates_to_scout(problem):
+        return scouted_mode(model, problem, state, starts)
     if state is None or not hasattr(model, "primed"):
         return find_mode(problem, state, starts)
     carried = model.primed(problem, state)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.ground.arrays import Array, Matrix, Vector
-from procedures.inference.newton import climb_smoothed, climb_surrogate
+from procedures.inference.newton import MOST_EVALUATIONS, climb_smoothed, climb_surrogate
 from procedures.inference.problem import Problem, Solution
 from procedures.inference.quasi_newton import climb, curvature
 from procedures.inference.target import SAMPLING, bounds, log_densities
@@ -23,7 +23,8 @@ _SMOOTHED_RESTARTS = (10, 100, 2000, 1, 1, 1)  # where a hundred points cost mor
 _MOST_LOOP_EVALUATIONS = 10_000
 # So does one against a wall of impossible stocks, as when a month's fishing takes a whole age.
 _MOST_LOOP_WALLS = 3
-_WALL_DISTANCE = 1e-4
+_WALL_DISTANCE = 0.02  # a climb creeps towards a wall, and may stall this far short of it
+_WALL_PROBES = 8
 _SAME_PEAK = 0.02  # in every coordinate; most are logs
 _NEAR_THE_TOP = 0.03  # a gradient
 _NEAR_BY_SLOPE = 0.03  # twice the rise in log density that the next step expects
@@ -75,7 +76,7 @@ def _curvature_by(problem: Problem, point: Vector, step: float) -> Curvature:
     )
 
 
-def _guessed_covariance(problem: Problem) -> Matrix:
+def guessed_covariance(problem: Problem) -> Matrix:
     if problem.smoother is None:
         return np.diag(problem.guessed_sd**2)
     return np.eye(len(problem.names), len(problem.start)) * (_CAUTION * problem.guessed_sd**2)
@@ -88,6 +89,7 @@ def _climb_by_newton(
     ends: tuple[Vector, Vector],
     tolerance: float,
     least_slope: float,
+    stops_at_wall: bool = False,
 ) -> tuple[float, float, int]:
     """On the problem's surrogate, if it has one, for as long as that serves."""
     assert problem.smoother is not None
@@ -97,17 +99,18 @@ def _climb_by_newton(
         height, steepest, spent, ended = climb_surrogate(
             problem.target, surrogate.target, surrogate.slopes, *arguments
         )
-        if ended:
+        has_crept = stops_at_wall and spent > MOST_EVALUATIONS
+        if ended or (has_crept and _is_against_wall(problem, point, *ends)):
             return height, steepest, spent
         rows[:] = first_rows  # what it learnt was the surrogate's curvature
-    height, steepest, used = climb_smoothed(problem.target, *arguments)
+    height, steepest, used, _ = climb_smoothed(problem.target, *arguments)
     return height, steepest, spent + used
 
 
 def _is_against_wall(problem: Problem, point: Vector, lower: Vector, upper: Vector) -> bool:
     """A short move crosses a wall one way or the other, unless it runs along it."""
-    move = _WALL_DISTANCE * np.random.default_rng(0).standard_normal(len(point))
-    points = np.array([point + move, point - move]).clip(lower, upper)
+    moves = _WALL_DISTANCE * np.random.default_rng(0).standard_normal((_WALL_PROBES, len(point)))
+    points = np.concatenate([point + moves, point - moves]).clip(lower, upper)
     return bool(log_densities(problem.target, points).min() == -math.inf)
 
 
@@ -123,7 +126,7 @@ def _ascend(
     if problem.smoother is None:
         return _ascend_by_bfgs(problem, point, covariance, lower, upper)
     height, steepest, used = _climb_by_newton(
-        problem, point, covariance, (lower, upper), GRADIENT_TOLERANCE, 0.0
+        problem, point, covariance, (lower, upper), GRADIENT_TOLERANCE, 0.0, stops_at_wall
     )
     if steepest < GRADIENT_TOLERANCE or height == -math.inf:
         return Summit(point, covariance, height, steepest, height > -math.inf, used)
@@ -176,7 +179,7 @@ def _possible(problem: Problem, point: Vector, upper: Vector) -> Vector:
     return point
 
 
-def _warm_start(problem: Problem, carried: dict[str, Any]) -> tuple[Vector, Matrix]:
+def warm_start(problem: Problem, carried: dict[str, Any]) -> tuple[Vector, Matrix]:
     rows = slice(None if problem.smoother is None else len(problem.names))
     if carried["layout"] == problem.layout():
         # A failed climb must not spoil the last fit's matrix, but a fresh one is for this alone.
@@ -197,18 +200,18 @@ def _starts(
     problem: Problem, carried: dict[str, Any] | None, lower: Vector, upper: Vector
 ) -> Iterator[tuple[Vector, Matrix]]:
     if carried:
-        point, covariance = _warm_start(problem, carried)
+        point, covariance = warm_start(problem, carried)
         yield point.clip(lower, upper), covariance
-    yield problem.start.copy(), _guessed_covariance(problem)
+    yield problem.start.copy(), guessed_covariance(problem)
     if problem.shifts:
-        yield problem.other_start().clip(lower, upper), _guessed_covariance(problem)
+        yield problem.other_start().clip(lower, upper), guessed_covariance(problem)
     jitter = np.random.default_rng(0)
     for count in _RESTARTS if problem.smoother is None else _SMOOTHED_RESTARTS:
         points = np.tile(problem.start, (count, 1))
         points[:, : len(problem.names)] += jitter.normal(0, 0.7, (count, len(problem.names)))
         points = points.clip(lower, upper)
         best = points[log_densities(problem.target, points).argmax()]
-        yield best, _guessed_covariance(problem)
+        yield best, guessed_covariance(problem)
 
 
 def _is_same_peak(point: Vector, other: Vector) -> bool:
@@ -248,45 +251,66 @@ def _nears_known_peak(
     return any(_is_on_cap(point, height, peak) for peak in peaks), used
 
 
+class Search:
+    """The climbs on one problem, and the best of them: the highest that converged, if any did."""
+
+    def __init__(self, problem: Problem, in_loop: bool) -> None:
+        self.problem, self.in_loop = problem, in_loop
+        self.ends = bounds(problem.target, len(problem.start))
+        self.best: Summit | None = None
+        self.summits: list[Summit] = []
+        self.evaluations = 0
+
+    def climb(self, point: Vector, covariance: Matrix) -> None:
+        problem, best = self.problem, self.best
+        is_known, used = _nears_known_peak(problem, point, covariance, self.summits)
+        self.evaluations += used
+        if is_known:
+            return
+        summit = _ascend(problem, point, covariance, *self.ends, self.in_loop)
+        if summit.height == -math.inf:
+            point = _possible(problem, point, self.ends[1])
+            summit = _ascend(problem, point, covariance, *self.ends, self.in_loop)
+        self.evaluations += summit.evaluations
+        self.summits.append(summit)
+        if best is None or (summit.converged, summit.height) > (best.converged, best.height + 1e-7):
+            self.best = summit
+
+    def try_starts(self, carried: dict[str, Any] | None, least_starts: int) -> None:
+        """At least so many, and then more until one converges."""
+        for tried, start in enumerate(_starts(self.problem, carried, *self.ends), start=1):
+            self.climb(*start)
+            if self.best and self.best.converged and tried >= least_starts:
+                break
+            if self.in_loop and self.problem.smoother and self.evaluations > _MOST_LOOP_EVALUATIONS:
+                break
+            if sum(summit.is_walled for summit in self.summits) == _MOST_LOOP_WALLS:
+                break
+
+    def summit(self) -> Summit:
+        assert self.best is not None
+        rivals = _rivals(self.best, self.summits) if self.summits[1:] else ()
+        return self.best._replace(evaluations=self.evaluations, rivals=rivals)
+
+
 def find_summit(
     problem: Problem, carried: dict[str, Any] | None = None, least_starts: int = 1
 ) -> Summit:
     """The highest converged point from at least so many starts, or else the highest reached."""
-    lower, upper = bounds(problem.target, len(problem.start))
-    best, summits, evaluations = None, list[Summit](), 0
-    in_loop = carried is not None
-    for tried, (point, covariance) in enumerate(_starts(problem, carried, lower, upper), start=1):
-        is_known, used = _nears_known_peak(problem, point, covariance, summits)
-        evaluations += used
-        if not is_known:
-            summit = _ascend(problem, point, covariance, lower, upper, in_loop)
-            if summit.height == -math.inf:
-                point = _possible(problem, point, upper)
-                summit = _ascend(problem, point, covariance, lower, upper, in_loop)
-            evaluations += summit.evaluations
-            summits.append(summit)
-            if best is None or (summit.converged, summit.height) > (
-                best.converged,
-                best.height + 1e-7,
-            ):
-                best = summit
-        if best and best.converged and tried >= least_starts:
-            break
-        if in_loop and problem.smoother and evaluations > _MOST_LOOP_EVALUATIONS:
-            break
-        if sum(summit.is_walled for summit in summits) == _MOST_LOOP_WALLS:
-            break
-    assert best is not None
-    return best._replace(
-        evaluations=evaluations, rivals=_rivals(best, summits) if summits[1:] else ()
-    )
+    search = Search(problem, carried is not None)
+    search.try_starts(carried, least_starts)
+    return search.summit()
 
 
 def find_mode(
     problem: Problem, state: dict[str, Any] | None = None, least_starts: int = 1
 ) -> Solution:
     """`state` gives a warm start, and receives the next."""
-    summit = find_summit(problem, state, least_starts)
+    return solution_at(problem, find_summit(problem, state, least_starts), state)
+
+
+def solution_at(problem: Problem, summit: Summit, state: dict[str, Any] | None) -> Solution:
+    """Leaves the next warm start in `state`."""
     if state is not None and summit.converged:
         state.update(layout=problem.layout(), point=summit.point, covariance=summit.covariance)
     free = problem.target.free

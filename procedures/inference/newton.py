@@ -28,9 +28,13 @@ from procedures.inference.quasi_newton import (
 from procedures.inference.smoother import Smoother, newton_step
 from procedures.inference.target import Target, log_density
 
-_MOST_EVALUATIONS = 200
+MOST_EVALUATIONS = 200
 _MEMORY = 24  # steps
 _REMEMBERED_SLOPE = 0.3  # along a whole step; above it the curvature is still changing
+_REACH_GROWTH = 2.0  # of the last move
+# The deviations move alone for so many evaluations at most, until a step's slope is this low.
+_SETTLING_EVALUATIONS = 3
+_SETTLED_SLOPE = 10.0
 # A surrogate's tangent is renewed after so many steps, or near the top once the slope has fallen.
 _TANGENT_STEPS = 6
 _TANGENT_SLOPE = 0.01
@@ -110,7 +114,7 @@ def _learn(inverse: _Inverse, remembered: int, rows: Matrix, work: Scratch, keep
 @inner
 def _learn_and_turn(inverse: _Inverse, remembered: int, rows: Matrix, work: Scratch) -> int:
     """As `_learn`, but one pass of the smoother also gives the next direction, unless nothing is
-    then remembered. That needs the curvature to hold still, and no bound to act."""
+    then remembered. That needs the curvature to hold still, and no bound to take or let go."""
     gradient, direction, pulled = work.gradient, work.direction, work.pulled
     copy_into(pulled, direction)
     _apply(inverse, remembered, gradient, len(rows) > 0, direction)
@@ -119,6 +123,24 @@ def _learn_and_turn(inverse: _Inverse, remembered: int, rows: Matrix, work: Scra
     add_scaled(direction, dot(work.step, gradient), pulled)
     add_scaled(direction, dot(pulled, gradient), work.step)
     return remembered
+
+
+@inner
+def _shorten(direction: Vector, slope: float, reach: float) -> float:
+    """Far from the top, holds each coordinate's move within `reach`. Returns the share kept."""
+    longest = steepest_of(direction)
+    if slope < _REMEMBERED_SLOPE or longest <= reach:
+        return 1.0
+    for i in range(direction.size):
+        direction[i] *= reach / longest
+    return reach / longest
+
+
+@inner
+def _next_reach(reach: float, step: Vector, trials: int) -> float:
+    """Along a curved ridge, whole steps would fail time after time, each at a trial's cost."""
+    grown = _REACH_GROWTH * steepest_of(step)
+    return grown if trials > 1 else max(reach, grown)
 
 
 @inner
@@ -142,6 +164,19 @@ def _meets_bound(parameters: Vector, step: Vector, lower: Vector, upper: Vector)
     for i in range(parameters.size):
         met |= step[i] != 0 and (parameters[i] <= lower[i] or parameters[i] >= upper[i])
     return met
+
+
+@inner
+def _stays_held(parameters: Vector, lower: Vector, upper: Vector, work: Scratch) -> bool:
+    """Whether each parameter on a bound is still pressed against it. Takes out those gradients."""
+    stays = True
+    for i in range(parameters.size):
+        outward = -1.0 if parameters[i] <= lower[i] else 1.0 if parameters[i] >= upper[i] else 0.0
+        if work.gradient[i] * outward > 0:
+            work.gradient[i] = 0.0
+        elif outward != 0:
+            stays = False
+    return stays
 
 
 @kernel
@@ -170,47 +205,49 @@ def climb_smoothed(
     upper: Vector,
     tolerance: float,
     least_slope: float,
-) -> tuple[float, float, int]:
+) -> tuple[float, float, int, float]:
     """As `climb`, but updating only the parameters' `rows` of the inverse Hessian.
-    It also ends once the slope along a whole step is no more than `least_slope`."""
+    It also ends once the slope along a whole step is no more than `least_slope`, and returns that
+    slope, which is twice the rise that the step expects."""
     count, work, no_ridge = len(rows), scratch_of(point.size), np.empty((0, 0))
     inverse, parameters = _inverse_of(rows, smoother), point[:count]
     remembered: Any = np.int64(0)  # a bare 0 would compile its users again, for the literal
     gradient, direction, trial, trial_gradient = work[:4]
     height, steepest, evaluations = log_density(target, point, gradient), math.inf, 1
-    has_turned = False
+    reach, slope, is_settled, has_turned = math.inf, math.inf, False, False
     while height > -math.inf:
-        is_held = hold_at_bounds(parameters, lower, upper, gradient, rows)
-        if is_held:
+        if hold_at_bounds(parameters, lower, upper, gradient, rows):
             hold_at_bounds(parameters, lower, upper, gradient, inverse.rows)
         steepest = steepest_of(gradient)
-        if steepest < tolerance or evaluations > _MOST_EVALUATIONS:
+        if steepest < tolerance or evaluations > MOST_EVALUATIONS:
             break
         # Until the deviations fit the data, the gradient misleads the parameters.
-        is_settled = evaluations > 1 or steepest_of(gradient[count:]) < 1.0
+        is_settled |= evaluations > _SETTLING_EVALUATIONS or slope < _SETTLED_SLOPE
+        is_settled |= steepest_of(gradient[count:]) < 1.0
         if not has_turned:
             _apply(inverse, remembered, gradient, is_settled, direction)
         slope = dot(gradient, direction)
         if not slope > (least_slope if is_settled else 0.0):
             break
+        rise = slope * _shorten(direction, slope, reach)
         reached, used = line_search(
-            target, point, direction, height, slope, lower, upper, trial, trial_gradient, no_ridge
+            target, point, direction, height, rise, lower, upper, trial, trial_gradient, no_ridge
         )
         evaluations += used
         if reached == -math.inf:
             break
         height = reached
         take_step(point, lower, upper, work)
-        has_turned = False
+        reach, has_turned = _next_reach(reach, work.step, used), False
         if is_settled:
             met_bound = _meets_bound(parameters, work.step, lower, upper)
             keeps = slope < _REMEMBERED_SLOPE and not met_bound
-            if keeps and not is_held:
+            if keeps and _stays_held(parameters, lower, upper, work):
                 remembered = _learn_and_turn(inverse, remembered, rows, work)
                 has_turned = remembered > 0
             else:
                 remembered = _learn(inverse, remembered, rows, work, keeps)
-    return height, steepest, evaluations
+    return height, steepest, evaluations, slope
 
 
 @inner
@@ -248,8 +285,8 @@ def climb_surrogate(
     fill(slopes, 0.0)
     level, evaluations = log_density(surrogate, point, trial_gradient), 1
     height, exact_slope, best = -math.inf, math.inf, point.copy()
-    steps, is_due, has_moved = 0, True, False
-    while level > -math.inf and evaluations <= _MOST_EVALUATIONS:
+    steps, is_due, has_moved, reach = 0, True, False, math.inf
+    while level > -math.inf and evaluations <= MOST_EVALUATIONS:
         if is_due:
             reached, rise = _renew(target, slopes, point, work)
             evaluations, level, steps = evaluations + 1, level + rise, 0
@@ -275,11 +312,13 @@ def climb_surrogate(
         is_due = is_over or has_fallen or steepest < 0.5 * tolerance or steps == most_steps
         if is_due := is_due and steps > 0:
             continue
+        rise = slope * _shorten(direction, slope, reach)
         level, used = line_search(
-            surrogate, point, direction, level, slope, lower, upper, trial, trial_gradient, no_ridge
+            surrogate, point, direction, level, rise, lower, upper, trial, trial_gradient, no_ridge
         )
         evaluations, steps, has_moved = evaluations + used, steps + 1, True
         take_step(point, lower, upper, work)
+        reach = _next_reach(reach, work.step, used)
         if is_settled and level > -math.inf:
             met_bound = _meets_bound(parameters, work.step, lower, upper)
             keeps = slope < _REMEMBERED_SLOPE and not met_bound
