@@ -87,8 +87,7 @@ def production_year(
     if dynamics == CONTINUOUS:
         end, mean = continuous_schaefer(depletion, r, f)
     else:
-        year = pella_tomlinson_year(depletion, r, shape, f)
-        end, mean = year.end, year.mean
+        end, mean = pella_tomlinson_year(depletion, r, shape, f)
     return end * noise, f * mean, mean
 
 

@@ -40,7 +40,7 @@ class History(NamedTuple):
     rate_by_log_shape: Vector
     """The derivative of ln FMSY, which is 0 unless the rate is r."""
     slopes: Cube
-    """Of the END and the MEAN, as `Slopes`."""
+    """Of the logs of the END and the MEAN, by (ln start, F, ln FMSY, shape)."""
     trail: Trail
 
 
@@ -48,7 +48,7 @@ class Adjoint(NamedTuple):
     """The derivatives of the Laplace term, by year."""
 
     by_inputs: Matrix
-    """As `Slopes`."""
+    """By (ln start, F, ln FMSY, shape)."""
     by_log_fishing: Matrix
     """Apart from those through the total F."""
     by_log_depletion: Vector

@@ -3,7 +3,7 @@
 A step is y ← y − ln(1 + z), with y = ln x and z = α w + γ. The stock's path must be walked step
 after step, so that walk does the least that it can and leaves a trail. Along the trail the years
 are independent, and a batch of them takes each step together in SIMD registers. Derivatives are
-first taken by (the starting y, γ, α, p).
+first taken by (the starting y, γ, α, p), and given by (the starting y, F, ln FMSY, shape).
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.biology.pella_tomlinson import _SERIES_LIMIT, SUBSTEPS, _box_cox, _eased
+from mse.biology.pella_tomlinson import SERIES_LIMIT, SUBSTEPS, box_cox, eased_power
 from mse.compiled.arithmetic import fill
 from mse.compiled.kernels import inlined, inner, kernel
 from mse.ground.arrays import Cube, Matrix, Vector
@@ -89,7 +89,7 @@ def step_in(trail: Trail, t: int) -> Step:
 @inlined
 def set_step(trail: Trail, t: int, f: float, f_msy: float, shape: float) -> None:
     p, rate, row = shape - 1.0, shape * f_msy, trail.steps[t]
-    eased, slope = _eased(p)
+    eased, slope = eased_power(p)
     over_eased, over_shape = 1.0 / eased, 1.0 / shape
     length, relative = 1.0 / (SUBSTEPS + rate * over_eased), slope * over_eased
     row[0], row[1], row[2], row[3] = length * rate, length * f, shape, length
@@ -103,7 +103,7 @@ def walk_year(trail: Trail, t: int, y: float, w: float) -> tuple[float, float]:
     alpha, gamma, shape = step_in(trail, t)[:3]
     p, first, lane = shape - 1.0, t // BATCH * SUBSTEPS, t % BATCH
     if not 1.0 + p * w > 0.01:  # or rounding has left w too little of x
-        w = _box_cox(y, p)
+        w = box_cox(y, p)
     c2 = (p + 1) * (1 / 2)
     c3 = -c2 * (p + 2) * (1 / 3)
     c4 = -c3 * (p + 3) * (1 / 4)
@@ -116,7 +116,7 @@ def walk_year(trail: Trail, t: int, y: float, w: float) -> tuple[float, float]:
         states, power = trail.states[first + step], 1.0 + p * w
         states[at(_TRAIL_Y, lane)], states[at(_TRAIL_W, lane)] = y, w
         states[at(_TRAIL_Z, lane)] = z
-        if abs(z) < _SERIES_LIMIT:
+        if abs(z) < SERIES_LIMIT:
             z2 = z * z
             z4 = z2 * z2
             high = (c4 + c5 * z) + z2 * ((c6 + c7 * z) + z2 * c8)
@@ -128,7 +128,7 @@ def walk_year(trail: Trail, t: int, y: float, w: float) -> tuple[float, float]:
             z += (alpha * power) * change
         else:
             y -= math.log1p(max(z, -0.5))
-            w = _box_cox(y, p)
+            w = box_cox(y, p)
             z = alpha * w + gamma
     return y, w
 
@@ -186,7 +186,7 @@ def _end_step(work: Vector) -> None:
 
 @inlined
 def _set_outward(step: Step, slopes: Four, by_inputs: Vector) -> None:
-    """`Slopes`, from those by the step's inputs."""
+    """The year's slopes, from those by the step's inputs."""
     by_rate = step.alpha * slopes[2]
     damped = step.damping * (by_rate + step.gamma * slopes[1])
     by_inputs[0], by_inputs[1], by_inputs[2] = slopes[0], step.length * slopes[1], by_rate - damped
@@ -195,7 +195,7 @@ def _set_outward(step: Step, slopes: Four, by_inputs: Vector) -> None:
 
 @kernel
 def fill_slopes(trail: Trail, means: Vector, slopes: Cube) -> None:
-    """Each year's mean biomass over its first, and the `Slopes` of its END and its MEAN."""
+    """Each year's mean biomass over its first, and the slopes of the logs of its END and MEAN."""
     work = np.empty(ROWS * BATCH)
     for first in range(0, len(means), BATCH):
         start_batch(trail, first, work)
