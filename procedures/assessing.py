@@ -38,6 +38,12 @@ class _Charted(Protocol):
     def chart(self, problem: Problem, mode: Vector) -> Chart: ...
 
 
+@runtime_checkable
+class _Primed(Protocol):
+    def primed(self, problem: Problem, carried: dict[str, Any]) -> dict[str, Any]:
+        """In the loop, the model's own layout of its first start."""
+
+
 class Assessment(NamedTuple):
     model: AssessmentModel
     problem: Problem
@@ -77,10 +83,9 @@ def _bsp_mode(
 def _mode(
     model: AssessmentModel, problem: Problem, state: dict[str, Any] | None, starts: int
 ) -> Solution:
-    """In the loop, a model that has `primed` lays out its own first start."""
     if isinstance(model, PellaTomlinsonModel) and has_rates_to_scout(problem):
         return scouted_mode(model, problem, state, starts)
-    if state is None or not hasattr(model, "primed"):
+    if state is None or not isinstance(model, _Primed):
         return find_mode(problem, state, starts)
     carried = model.primed(problem, state)
     solution = find_mode(problem, carried, starts)
