@@ -8,7 +8,6 @@ import numpy as np
 from mse.ground.arrays import Array, Matrix
 from mse.population.structured.curves import StockRecruit
 from mse.population.structured.population import StructuredPopulation
-from mse.population.structured.reference import AssessedBenchmark
 from mse.population.structured.structure import Benchmark, FKind, FMeasure, Structure
 from operating_models.assessed.stock import Reported
 from operating_models.stock_synthesis.grids import Grids, ratio
@@ -176,7 +175,7 @@ def _miss(population: StructuredPopulation, benchmark: Benchmark, reported: Repo
     return float(np.nansum([abs(own.item() / theirs - 1) for own, theirs in pairs]))
 
 
-def _holding(benchmark: AssessedBenchmark, outside: Array, f: Matrix) -> AssessedBenchmark:
+def _holding(benchmark: Benchmark, outside: Array, f: Matrix) -> Benchmark:
     if outside.all() or not outside.any():
         return benchmark
     return replace(benchmark, fixed_f=np.where(outside, f, np.nan)[None])
@@ -184,17 +183,15 @@ def _holding(benchmark: AssessedBenchmark, outside: Array, f: Matrix) -> Assesse
 
 def _fishing_choices(
     grids: Grids, population: StructuredPopulation, period: int
-) -> list[AssessedBenchmark]:
+) -> list[Benchmark]:
     """The report does not say whether bycatch scales with the other fleets or counts in MSY; nor,
     in version 3.24, what the ratios of F are."""
     bycatch = np.array([fleet.kind == BYCATCH for fleet in grids.report.fisheries])
     printed = _printed_f(grids) if grids.has_benchmarks else _recent_f(grids)
     if printed is None:
         found = (_forecast_report_f(grids), _profile_f(grids, population, period), _recent_f(grids))
-        return [
-            AssessedBenchmark(period=period, relative_f=f[None]) for f in found if f is not None
-        ]
-    scaled = AssessedBenchmark(period=period, relative_f=printed[None])
+        return [Benchmark(period=period, relative_f=f[None]) for f in found if f is not None]
+    scaled = Benchmark(period=period, relative_f=printed[None])
     held = _holding(scaled, bycatch, printed)
     return [scaled] if held is scaled else [held, replace(held, counts_bycatch=True), scaled]
 

@@ -9,7 +9,7 @@ from mse.ground.arrays import Array
 from mse.ground.errors import InputError
 from mse.population.structured.curves import StockRecruit
 from mse.population.structured.population import StructuredPopulation
-from mse.population.structured.reference import AssessedBenchmark
+from mse.results.unit_wording import quantity
 from operating_models.assessed.stock import AssessedStock
 from operating_models.stock_synthesis.benchmarks import msy_basis
 from operating_models.stock_synthesis.grids import Grids, ratio
@@ -135,7 +135,7 @@ def _convention_notes(
 
     def peak(**changes: Any) -> str:
         points = population.steady(replace(benchmark, **changes)).reference_points()
-        found = f"{points.msy.item():.6g} t, at an SSB of {points.ssb_msy.item():.6g}"
+        found = f"{quantity(points.msy.item())} t, at an SSB of {quantity(points.ssb_msy.item())}"
         return found + (" (on a bound of the search)" if points.on_bound.any() else "")
 
     if benchmark.basis != "msy":
@@ -146,12 +146,12 @@ def _convention_notes(
             f"The run's MSY is a proxy ({basis}), and is kept: {peak()}. The true MSY is "
             f"{peak(basis='msy')}."
         )
-    if isinstance(benchmark, AssessedBenchmark) and benchmark.counts_bycatch:
+    if benchmark.counts_bycatch:
         notes.append(
             "MSY counts the dead bycatch, as in the run, though catches and TACs do not. The "
             f"fleets under the TAC alone have an MSY of {peak(counts_bycatch=False)}."
         )
-    if isinstance(benchmark, AssessedBenchmark) and abs(benchmark.ssb0_factor - 1) > NOTED:
+    if abs(benchmark.ssb0_factor - 1) > NOTED:
         notes.append(
             "The run moves its stock-recruit curve to suit the benchmark years' biology when it "
             "finds reference points, but not in its forecast, and so it is here. On the curve that "

@@ -105,7 +105,9 @@ def test_discards_and_bycatch_are_the_runs(ss3):
         ("anchovy-cadiz", "no stock-recruit curve"),
         ("vermilion-gom", r"forecast recruits are 0\.86\d to 0\.96\d"),
         ("vermilion-gom", "MSY counts the dead bycatch"),
-        pytest.param("platoons", r"proxy.* 4857\.2.*true MSY is 5[01]\d\d", marks=pytest.mark.slow),
+        pytest.param(
+            "platoons", r"proxy.* 4,857 t.*true MSY is 5,[01]\d\d", marks=pytest.mark.slow
+        ),
         pytest.param(
             "mako-natl", r"MSY is 870\.9.*SSBMSY is 715\.\d.*survival", marks=pytest.mark.slow
         ),

@@ -1,7 +1,6 @@
 """Reference points of a structured stock, under a benchmark."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,16 +15,6 @@ _HALVINGS = 44
 _STEP = 1e-5
 
 
-@dataclass(frozen=True, kw_only=True)
-class AssessedBenchmark(Benchmark):
-    """With the conventions that some assessments' own reference points follow."""
-
-    counts_bycatch: bool = False
-    """Whether MSY counts the catch of fleets outside the TAC too."""
-    ssb0_factor: float = 1.0
-    """It moves the stock-recruit curve, to give R0 at the benchmark period's unfished SSB."""
-
-
 def _in_period(schedule: Array, period: int) -> Array:
     return schedule[:, min(period, schedule.shape[1] - 1)]
 
@@ -34,11 +23,8 @@ class SteadyStock:
     """Equilibria by level of fishing. At level 1 the scaled fleets' F peaks at 1 in some area."""
 
     def __init__(self, life: Life, gear: Gear, benchmark: Benchmark, replicates: int) -> None:
-        self._counts_bycatch = False
-        if isinstance(benchmark, AssessedBenchmark):
-            self._counts_bycatch = benchmark.counts_bycatch
-            factors = np.array([1.0, benchmark.ssb0_factor, 1.0, 1.0])
-            life = life._replace(curve_parameters=life.curve_parameters * factors)
+        factors = np.array([1.0, benchmark.ssb0_factor, 1.0, 1.0])
+        life = life._replace(curve_parameters=life.curve_parameters * factors)
         self._life, self._gear, self.benchmark = life, gear, benchmark
         shape = (replicates, len(life.season_lengths), len(gear.area))
         fixed = np.nan if benchmark.fixed_f is None else benchmark.fixed_f
@@ -78,7 +64,7 @@ class SteadyStock:
 
     def yield_per_recruit(self, steady: Equilibria) -> Matrix:
         """Of the fleets under the TAC, unless the benchmark counts the others too."""
-        counted = np.isnan(self._fixed_f).all(axis=1) | self._counts_bycatch
+        counted = np.isnan(self._fixed_f).all(axis=1) | self.benchmark.counts_bycatch
         return (steady.catch * counted[:, None]).sum(axis=2)
 
     def total_yield(self, levels: Matrix) -> Matrix:

@@ -173,3 +173,7 @@ class Benchmark:
     """That ratio, share, F or multiple."""
     productivity: float = 1.0
     """It scales recruitment."""
+    counts_bycatch: bool = False
+    """Whether MSY counts the catch of fleets outside the TAC too, as some assessments' does."""
+    ssb0_factor: float = 1.0
+    """It moves the stock-recruit curve, to give R0 at the benchmark period's unfished SSB."""
