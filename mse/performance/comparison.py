@@ -97,6 +97,14 @@ class Evidence:
         error = paired[0] if paired else sum(self.error(one, key) for one in valued)
         return Margin(0.0 if own == other else own - other, self._doubted(error, key))
 
+    def ratio_error(self, name: str, rival: str, key: Key) -> float:
+        """Of one value over the other, by the delta method. The paired error gives their
+        covariance."""
+        own, other = self.error(name, key), self.error(rival, key)
+        ratio, paired = self.value(name, key) / self.value(rival, key), self.lead(name, rival, key)
+        variance = ratio * paired.error**2 + (1 - ratio) * (own**2 - ratio * other**2)
+        return math.sqrt(max(variance, 0.0)) / abs(self.value(rival, key))
+
     def verdicts(self, name: str) -> list[Verdict]:
         verdicts = []
         for objective in self.objectives:

@@ -167,7 +167,8 @@ class Headlines:
         if math.isnan(size):
             return f"{label} of {number(own)} against {number(other)}"
         if key == CATCH and other > 0:
-            return f"{_amount(100 * size / other, 100 * error / other)}% {way} catch"
+            error = evidence.ratio_error(name, rival, key)
+            return f"{_amount(100 * size / other, 100 * error)}% {way} catch"
         if about.is_probability or metric == "catch_variability":
             return f"{_amount(100 * size, 100 * error)} points {way} {_in_sentence(label)}"
         return f"{_amount(size, error)} {way} {_in_sentence(label)}"

@@ -1,11 +1,13 @@
 import itertools
 import math
 
+import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mse.performance.comparison import Evidence
+from mse.performance.comparison import CATCH, Evidence
 from mse.reports.headlines import Headlines
 from mse.studies.performance import default_objectives
 
@@ -47,7 +49,7 @@ def test_a_small_study_of_the_marlin_claims_no_winner_and_shows_the_lost_catch()
     said = Headlines(evidence(scores, (0.045, 0.03, 150, 0.006), (0.03, 0.02, 80, 0.005), 100), 25)
     assert said.lead().startswith("No procedure is shown to meet the objectives")
     assert {said.verdict(name) for name in scores} == {"Too close to call"}
-    assert said.gives_up("bspm").startswith("6.8 ± 1.9% less catch than index_target")
+    assert said.gives_up("bspm").startswith("6.8 ± 1.8% less catch than index_target")
     # The slowest to settle is 0.055 short with an error of 0.045: 25 × (3 × 0.045 / 0.055)² = 151.
     assert said.doubts()[0].startswith("About 160 replicates, in place of 25, should settle")
 
@@ -61,8 +63,8 @@ def test_a_clear_answer_states_its_trade_offs():
     said = Headlines(evidence(scores), 1000)
     assert said.lead().endswith(
         ": middle and shy. Of the 2 that meet them, middle takes the most catch. Beside it, shy "
-        "takes 25.0 ± 0.5% less catch, for 10.0 ± 0.5 points more Kobe green. Against bold, "
-        "which fails the objectives, middle takes 20.0 ± 0.4% less catch."
+        "takes 25.0 ± 0.8% less catch, for 10.0 ± 0.5 points more Kobe green. Against bold, "
+        "which fails the objectives, middle takes 20.0 ± 0.5% less catch."
     )
     assert said.doubts() == []
 
@@ -117,3 +119,22 @@ def test_no_claim_outruns_the_numbers(rows):
         assert green > 0.619 and risk < 0.091
         has_less = catch < max(own[2] for own in scores.values())
         assert ("less catch than" in said.gives_up(name)) == has_less
+
+
+@pytest.mark.parametrize(("share", "own_noise"), [(0.0, 0.0), (0.2, 0.1), (0.9, 0.2), (0.5, 0.0)])
+def test_the_error_of_a_catch_ratio_is_its_spread_over_repeated_studies(share, own_noise):
+    random = np.random.default_rng(1)
+    rich = random.lognormal(8, 0.4, (4000, 200))
+    poor = share * rich * random.lognormal(0, own_noise, rich.shape)
+    means = {"rich": rich.mean(axis=1), "poor": poor.mean(axis=1)}
+    rows = [(name, *CATCH, own.mean(), own.std()) for name, own in means.items()]
+    paired = [("rich", "poor", *CATCH, (means["rich"] - means["poor"]).std())]
+    found = Evidence(
+        pd.DataFrame(rows, columns=["procedure", "period", "metric", "value", "mc_error"]),
+        [],
+        differences=pd.DataFrame(
+            paired, columns=["procedure", "minus", "period", "metric", "mc_error"]
+        ),
+    )
+    spread = (means["poor"] / means["rich"]).std()
+    assert found.ratio_error("poor", "rich", CATCH) == pytest.approx(spread, rel=0.02, abs=1e-8)
