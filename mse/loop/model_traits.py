@@ -14,8 +14,14 @@ class HasNotes(Protocol):
         """What a run should say of the model."""
 
 
-class AboutSummary(str):
-    """A note on the biology that estimators assume. It is shown only if a procedure uses that."""
+class AboutFits(str):
+    """A note that is shown only if a procedure has an estimator."""
+
+    __slots__ = ()
+
+
+class AboutSummary(AboutFits):
+    """One on the biology that estimators assume, shown only if a procedure uses that."""
 
     __slots__ = ()
 

@@ -13,7 +13,7 @@ from mse.ground.arrays import Matrix
 from mse.ground.errors import InputError
 from mse.ground.streams import stream
 from mse.loop.accepted import open_assessment
-from mse.loop.model_traits import AboutSummary
+from mse.loop.model_traits import AboutFits
 from mse.loop.recognising import importing_kind
 from mse.population.base import Population
 from mse.projecting.request import Request
@@ -132,7 +132,7 @@ class Imported:
 
     def reservations(self) -> tuple[str, ...]:
         # A projection fits no model, so what they would assume does not concern it.
-        notes = [note for note in self._model.notes if not isinstance(note, AboutSummary)]
+        notes = [note for note in self._model.notes if not isinstance(note, AboutFits)]
         sd = self._request.process_sd
         if sd is not None:
             notes.append(f"Here recruitment has a log SD of {sd:g}, in place of the assessment's.")

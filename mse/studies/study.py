@@ -21,7 +21,7 @@ from mse.ground.size_limits import MAX_PROCEDURES, MAX_REPLICATES
 from mse.ground.streams import seed_with_luck
 from mse.loop.calendar import Calendar, Schedule
 from mse.loop.manager import Manager
-from mse.loop.model_traits import AboutSummary, HasNotes
+from mse.loop.model_traits import AboutFits, AboutSummary, HasNotes
 from mse.loop.procedure import Procedure
 from mse.loop.stages import Assumptions
 from mse.loop.truth import OperatingModel
@@ -150,10 +150,14 @@ class Study:
     def _model_notes(self) -> Iterator[str]:
         """One that holds for only some accepted assessments says which."""
         owners: dict[str, list[str]] = {}
-        summarised = any(procedure.assumes_biology for procedure in self.procedures.values())
+        procedures = self.procedures.values()
+        is_relevant: dict[type, bool] = {
+            AboutFits: any(procedure.estimator for procedure in procedures),
+            AboutSummary: any(procedure.assumes_biology for procedure in procedures),
+        }
         for name, model in self.models.items():
             for note in model.notes if isinstance(model, HasNotes) else ():
-                if summarised or not isinstance(note, AboutSummary):
+                if is_relevant.get(type(note), True):
                     owners.setdefault(str(note), []).append(name)
         assessed = {name for name, m in self.memberships.items() if m.kind in ASSESSMENT_KINDS}
         for note, names in owners.items():

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.ground.arrays import Array, IntVector, Vector
 from mse.ground.schema import Table
-from mse.loop.model_traits import AboutSummary
+from mse.loop.model_traits import AboutFits, AboutSummary
 from mse.population.structured.curves import StockRecruit, recruitment
 from mse.population.structured.packing import whole
 from mse.population.structured.population import StructuredPopulation
@@ -151,7 +151,7 @@ def summary_notes(
             "gives it one."
         )
     notes += _scale_notes(population, history)
-    return [*map(AboutSummary, notes), *_area_notes(structure, indices)]
+    return [*map(AboutSummary, notes), *map(AboutFits, _area_notes(structure, indices))]
 
 
 def _area_notes(structure: Structure, indices: Sequence[str]) -> list[str]:

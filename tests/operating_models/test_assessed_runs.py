@@ -122,3 +122,12 @@ def test_notes_on_the_summary_are_only_for_studies_that_use_it(reference_data, k
         "procedures": {"p": {"estimator": {"kind": kind}, "rule": {"kind": "hockey_stick"}}},
     }
     assert any("aspm" in note for note in mse.check(table).notes) == (kind == "scam")
+
+
+@pytest.mark.parametrize("estimator", [{}, {"estimator": {"kind": "bsp"}}])
+def test_the_note_on_local_indices_is_only_for_studies_that_fit_them(reference_data, estimator):
+    table = {
+        "operating_models": {"base": {"stock_synthesis": str(reference_data / "ss3/swordfish-io")}},
+        "procedures": {"p": {"rule": {"kind": "index_slope"}, **estimator}},
+    }
+    assert any("follows one area" in note for note in mse.check(table).notes) == bool(estimator)
