@@ -145,6 +145,7 @@ class Gears:
             self._by_fleet("selectivity", None),
             self._by_fleet("selectivity_blocks", ()),
         )
+        informed = {}
         for fleet, name in enumerate(self.fleets):
             aged, choice = self._aged_years(fleet_source(fleet)), choices[fleet]
             estimated = bool(aged.any()) if choice is None else choice != "assumed"
@@ -155,7 +156,8 @@ class Gears:
                     label, assumed[fleet], form, estimated
                 )
             if blocks[fleet] or self.walk_sd[fleet] or (self.apart and not aged.any()):
-                self._note_unaged(fleet, aged | self._aged_years(FISHERY) & estimated)
+                informed[fleet] = aged | self._aged_years(FISHERY) & estimated
+        self._note_unaged(informed)
         model.fleet_curve = self.curve_of[:, -1].copy()
         model.index_curve = np.array(
             [self._index_curve(s, name, assumed) for s, name in enumerate(model.data.index_names)]
@@ -178,16 +180,22 @@ class Gears:
             self.model.notes.append(f"The block {label!r} starts after the data, and was not used.")
         return blocks
 
-    def _note_unaged(self, fleet: int, aged: Array) -> None:
-        model, curves = self.model, self.curve_of[fleet]
-        if self.walk_sd[fleet] and not aged.any():
-            self.walk_sd[fleet] = 0.0
-            model.notes.append(f"{self.fleets[fleet]!r} has no ages, so it has no random walk.")
-        for curve in np.setdiff1d(curves, curves[aged]):
-            model.notes.append(
-                f"{model.curve_names[curve]!r} has no ages, so its selectivity rests on what was "
-                "assumed."
-            )
+    def _note_unaged(self, informed: dict[int, Array]) -> None:
+        """By fleet, the years whose ages tell of its selectivity."""
+        model, unwalked, unaged = self.model, [], []
+        for fleet, aged in informed.items():
+            if self.walk_sd[fleet] and not aged.any():
+                self.walk_sd[fleet] = 0.0
+                unwalked.append(self.fleets[fleet])
+            curves = self.curve_of[fleet]
+            unaged += [model.curve_names[curve] for curve in np.setdiff1d(curves, curves[aged])]
+        for names, result in (
+            (unwalked, "has no random walk"),
+            (unaged, "rests on what was assumed"),
+        ):
+            if names:
+                listed = ", ".join(map(repr, names))
+                model.notes.append(f"For want of ages, the selectivity of {listed} {result}.")
 
     def _index_curve(self, number: int, name: str, fleets_assumed: list[Any]) -> int:
         """Without ages or a curve of its own, an index has the first curve of its fleet."""

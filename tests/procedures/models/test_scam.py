@@ -196,3 +196,12 @@ def test_an_operating_model_keeps_the_fleets_blocks_and_shifts_the_last(tmp_path
     np.testing.assert_allclose(
         selectivity[0, [0, 29, -1], 0], [curve(2), curve(4), curve(5)], atol=0.02
     )
+
+
+def test_fleets_without_ages_share_one_note():
+    data = replace(two_fleets()[0], compositions=())
+    model = settings_of("scam", {"by_fleet": True, "selectivity_walk_sd": 0.1}).model(data)
+    assert [note for note in model.notes if "want of ages" in note] == [
+        "For want of ages, the selectivity of 'net', 'line' has no random walk.",
+        "For want of ages, the selectivity of 'net', 'line' rests on what was assumed.",
+    ]
