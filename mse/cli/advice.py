@@ -79,7 +79,10 @@ def advise(
         printing.table("Steps", advice.steps.assign(value=values))
         if checks is not None and len(checks):
             printing.table(
-                f"New data, and the central {coverage:.0%} of what the run expects", checks
+                f"New data, and the central {coverage:.0%} of what the run expects",
+                checks.rename(columns={"direction": "watched"}).assign(
+                    exceptional=checks.exceptional.map({True: "yes", False: "no"})
+                ),
             )
             print(verdict(checks), end="\n\n")
         print(headline(advice))

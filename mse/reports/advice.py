@@ -17,6 +17,7 @@ _QUANTITIES = (
     | {
         "previous tac": "previous TAC",
         "previous f": "previous F",
+        "adjustment": "they change the rule's advice by",
     }
 )
 
@@ -74,7 +75,11 @@ def contents(sheet: AdviceSheet) -> Report:
     sections = [
         Section(
             "The advice",
-            [Text(_lead(advice), "lead"), Text(advice.used), *warnings_of(warnings(advice))],
+            [
+                Text(_lead(advice), "lead"),
+                Text(f"Data used. {advice.used}"),
+                *warnings_of(warnings(advice)),
+            ],
         ),
         Section("From data to advice", [_steps(advice), figure]),
         circumstances,

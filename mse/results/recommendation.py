@@ -64,4 +64,4 @@ def verdict(checks: pd.DataFrame | None) -> str:
             f"Exceptional circumstances: {count} of {len(checks)} values are outside the "
             "expected range."
         )
-    return "No exceptional circumstances."
+    return f"No exceptional circumstances in what was checked: {', '.join(checks.series.unique())}."
