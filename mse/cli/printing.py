@@ -30,8 +30,8 @@ def table(title: str, frame: Any) -> None:
 
         frame = frame.replace({"quantity": SHORT})
     columns = []
-    for name in frame.columns:
-        values = frame[name].tolist()
+    for name, column in frame.items():
+        values = column.tolist()
         cells = [str(name), *(_cell(str(name), value) for value in values)]
         width, is_text = max(map(len, cells)), any(map(_is_text, values))
         columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])

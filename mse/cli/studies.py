@@ -97,35 +97,31 @@ def run(
         precision=precision,
         max_replicates=max_replicates,
     )
+    from mse.reports.blocks import percent
     from mse.reports.headlines import Headlines
+    from mse.reports.metric_tables import pooled_values
+    from mse.reports.run_answer import headline_columns
 
-    headlines = Headlines.of(results)
+    headlines, shortfall = Headlines.of(results), pooled_values(results).shortfall
     printing.strategy_matrices(results.strategy_matrix.sel(operating_model="pooled"))
-    pooled = results.performance.query("operating_model == 'pooled'")
-    values = pooled.pivot(index="procedure", columns=["period", "metric"], values="value")
-    headline = {
-        metric if period == "all" else f"{metric} ({period})": values[period, metric].round(9)
-        for period, metric in results._settings.headline()
-    }
-    comparison = results.comparison[["procedure"]]
+    table = shortfall.index.to_frame(index=False)
+    table["Meets objectives"] = table.procedure.map(headlines.verdict)
+    for label, cells in headline_columns(results):
+        table.insert(len(table.columns), label, [one.text for one in cells], allow_duplicates=True)
     printing.table(
         f"Performance over the reference set, from {results.study['replicates']:,} replicates "
         "of each model; performance.csv has the rest, with errors",
-        comparison.assign(
-            meets_objectives=comparison.procedure.map(headlines.verdict),
-            **{name: comparison.procedure.map(own) for name, own in headline.items()},
-        ),
+        table,
     )
     for paragraph in (headlines.lead(), *headlines.doubts()):
         print(fill(paragraph, 100, break_long_words=False, break_on_hyphens=False), end="\n\n")
-    short = values["all", "shortfall"].loc[lambda share: share > 0]
     printing.notes(
         [
             *_troubles(results, loaded),
             *results._metric_notes,
             *(
-                f"{name} could not take {share:.2%} of its intended catch."
-                for name, share in short.nlargest(5).items()
+                f"{name} could not take {percent(share)} of its intended catch."
+                for name, share in shortfall[shortfall > 1e-9].nlargest(5).items()
             ),
         ]
     )

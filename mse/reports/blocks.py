@@ -11,6 +11,8 @@ import pandas as pd
 from mse.results.unit_wording import quantity
 
 _MOST_ROWS = 300
+MOST_NOTES_FIRST = 3
+"""More would push the answer off a phone's screen, so they get a section of their own."""
 _HEADINGS = {
     "b_over_bmsy": "B/BMSY",
     "fmsy_on_bound": "FMSY on a bound",
@@ -47,6 +49,8 @@ class Pictures:
     wide: bool = False
     only_saved: bool = False
     """Whether the page shows the same thing as a table."""
+    large: bool = False
+    """Whether a lone one fills the width of the text."""
 
 
 class Text(NamedTuple):

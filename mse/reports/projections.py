@@ -2,6 +2,7 @@
 
 from mse import plots
 from mse.reports.blocks import (
+    MOST_NOTES_FIRST,
     Pictures,
     Report,
     Section,
@@ -17,12 +18,9 @@ from mse.results.fit import Fit
 from mse.results.fit_wording import method_name, status
 from mse.results.projection import Projection
 
-_MOST_NOTES_FIRST = 3
-"""More would push the answer off a phone's screen."""
-
 
 def _has_many_notes(projection: Projection) -> bool:
-    return len(projection.notes) > _MOST_NOTES_FIRST
+    return len(projection.notes) > MOST_NOTES_FIRST
 
 
 def _first_warnings(projection: Projection) -> list[str]:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from mse.reports import studies
 from mse.reports.blocks import (
+    MOST_NOTES_FIRST,
     Cell,
     Grid,
     Section,
@@ -23,6 +24,8 @@ from mse.studies.performance import WHOLE_PROJECTION
 
 def _troubles(results: Results, table: pd.DataFrame) -> list[str]:
     notes = list(results._notes)
+    if len(notes) > MOST_NOTES_FIRST:
+        notes = [f"Read the {len(notes)} notes on the data and the models, under Notes."]
     if len(troubled := table.fallbacks[table.fallbacks > 0.01]):
         notes.append(
             "A fit or the rule failed, and the fallback applied, in: "
@@ -53,26 +56,29 @@ def _caption(results: Results) -> str:
         f"{'SSBMSY' if settings.limit_relative_to == 'bmsy' else 'unfished SSB'}. "
         "Darker is better. A verdict within two Monte Carlo errors of a threshold is too close to "
         "call. What a procedure gives up is measured against the best that clearly leads it, if "
-        "possible one that does not fail; ± is one Monte Carlo error of the paired difference."
+        "possible one that does not fail; ± is one Monte Carlo error of the paired comparison."
     )
+
+
+def headline_columns(results: Results) -> list[tuple[str, list[Cell]]]:
+    """Each leading metric's heading, and its cell for each procedure."""
+    return [
+        (
+            metric_label(results, metric) + ("" if period == WHOLE_PROJECTION else f" ({period})"),
+            shaded(results, pooled_values(results, period)[metric], metric),
+        )
+        for period, metric in results._settings.headline()
+    ]
 
 
 def answer(results: Results) -> Section:
     headlines, table = Headlines.of(results), pooled_values(results)
-    keys = results._settings.headline()
-    shown = [pooled_values(results, period)[metric] for period, metric in keys]
-    columns = [
-        shaded(results, values, metric) for values, (_, metric) in zip(shown, keys, strict=True)
-    ]
+    labels, columns = zip(*headline_columns(results), strict=True)
     rows = {
         name: [Cell(name), Cell(headlines.verdict(name)), *cells, Cell(headlines.gives_up(name))]
         for name, *cells in zip(table.index, *columns, strict=True)
     }
     order = dict.fromkeys([*headlines.passing, *headlines.open, *rows])
-    labels = [
-        metric_label(results, metric) + ("" if period == WHOLE_PROJECTION else f" ({period})")
-        for period, metric in keys
-    ]
     header = ["Procedure", "Meets objectives", *labels, "What it gives up"]
     return Section(
         "The answer",
@@ -84,3 +90,10 @@ def answer(results: Results) -> Section:
             *warnings_of(_troubles(results, table)),
         ],
     )
+
+
+def further_notes(results: Results) -> list[Section]:
+    """Those that are too many to stand in the answer."""
+    if len(results._notes) <= MOST_NOTES_FIRST:
+        return []
+    return [Section("Notes", warnings_of(results._notes))]

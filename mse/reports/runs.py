@@ -25,7 +25,7 @@ from mse.reports.metric_tables import (
     pooled_values,
 )
 from mse.reports.rules import rule_blocks
-from mse.reports.run_answer import answer
+from mse.reports.run_answer import answer, further_notes
 from mse.results.run import Results
 from mse.studies.declared_metrics import USUAL_METRICS
 from mse.studies.members import POOLED
@@ -215,6 +215,7 @@ def contents(results: Results) -> Report:
     ]
     sections = [
         answer(results),
+        *further_notes(results),
         *(replace(section, explored=True) for section in explored),
         *([Section("The procedures", rules)] if (rules := rule_blocks(results)) else []),
         by_factor(results),

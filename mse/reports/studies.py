@@ -54,7 +54,7 @@ def error_table(results: Results, caption: str, test: str, quantity: str | None 
 
 
 def data_used(results: Results) -> list[Text]:
-    return [Text(line) for line in results._stored("used", [])]
+    return [Text(f"Data used. {line}") for line in results._stored("used", [])]
 
 
 def failures(results: Results) -> list:

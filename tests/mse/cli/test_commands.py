@@ -122,7 +122,7 @@ def test_a_small_version_of_each_bundled_study(command, verb, name, tmp_path):
         verb, name, "--replicates", 2, "--workers", 0, "--out", "out", "--no-report"
     )
     assert status == 0
-    assert "p_green" in out if verb == "run" else "cross_test" in out
+    assert "Kobe green" in out if verb == "run" else "cross_test" in out
     assert mse.open_results(tmp_path / "out").estimation_error.converged.mean() > 0.9
 
 

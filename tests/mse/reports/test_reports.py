@@ -8,6 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import mse
+from mse.reports import runs
+from mse.reports.blocks import Text
 from tests.stocks import BIOLOGY, simulated_data, study
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"$\frac$ 5/../..", "_鮪"]
@@ -61,6 +63,18 @@ def test_the_report_opens_with_the_answer(folder):
     headings = re.findall("<h2>(.*)</h2>", (folder / "run/report.html").read_text(encoding="utf-8"))
     assert headings[:4] == ["The answer", "Performance", "Strategy matrices", "Trade-offs"]
     assert headings[-1] == "Specification"
+
+
+@pytest.mark.parametrize(("count", "place"), [(3, "The answer"), (4, "Notes")])
+def test_a_runs_notes_leave_the_answer_only_when_they_are_many(folder, monkeypatch, count, place):
+    results, notes = mse.open_results(folder / "run"), list("wxyz"[:count])
+    monkeypatch.setattr(type(results), "_notes", notes)
+    shown = {
+        section.title: [block.text for block in section.blocks if isinstance(block, Text)]
+        for section in runs.contents(results).sections
+    }
+    assert set(notes) <= set(shown[place])
+    assert any("Read the 4 notes" in text for text in shown["The answer"]) == (count == 4)
 
 
 def test_the_answer_shows_the_period_that_an_objective_judges(folder):
