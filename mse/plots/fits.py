@@ -198,7 +198,17 @@ def _age_structured(fit: Fit) -> Any:
 @styled
 def selectivity(fit: Fit, ax: Any = None) -> Figure:
     """Each assumed or estimated curve."""
-    curves = _age_structured(fit)
+    return _selectivity(_age_structured(fit), ax)
+
+
+@styled
+def some_selectivity(fit: Fit, first: int) -> Figure:
+    """As many curves as there are colours."""
+    curves = _age_structured(fit).isel(curve=slice(first, first + len(style.LINES)))
+    return _selectivity(curves, None)
+
+
+def _selectivity(curves: Any, ax: Any) -> Figure:
     ax = style.axes(ax, 2.8 + style.key_height([plain(name, 20) for name in curves.curve.values]))
     for number, name in enumerate(curves.curve.values):
         ax.plot(

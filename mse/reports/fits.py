@@ -6,7 +6,8 @@ import tomli_w
 
 from mse import plots
 from mse.data.summary import describe, used
-from mse.plots.fits import MOST_IN_TWO_COLUMNS
+from mse.plots.fits import MOST_IN_TWO_COLUMNS, some_selectivity
+from mse.plots.style import LINES
 from mse.reports.blocks import (
     Pictures,
     Report,
@@ -32,7 +33,7 @@ def _answer(fit: Fit) -> Section:
                 f"Status in year {fit.data.years[-1]}, and reference points.",
                 wording.status_table(fit),
             ),
-            Text(used(fit.data)),
+            Text(f"Data used. {used(fit.data)}"),
             *warnings_of(wording.warnings(fit)),
         ],
     )
@@ -55,12 +56,13 @@ def _stock(fit: Fit) -> Section:
             ),
         ],
     )
-    if "selectivity" in fit.groups["curves"]:
+    if "selectivity" in (curves := fit.groups["curves"]):
+        firsts = range(0, curves.sizes["curve"], len(LINES))
         stock.blocks.append(
             Pictures(
                 "Selectivity at age; and recruits against spawning biomass, with the fitted curve.",
                 "ages",
-                [partial(plots.selectivity, fit), partial(plots.stock_recruit, fit)],
+                [*each(some_selectivity, fit, firsts), partial(plots.stock_recruit, fit)],
             )
         )
     return stock
@@ -75,11 +77,13 @@ def _fit_to_data(fit: Fit) -> Section:
                 "Each index (points), its expected value with a 90% interval, and the residuals.",
                 "index",
                 each(plots.index_fit, fit, fit.data.index_names),
+                large=True,
             ),
             Pictures(
                 "Reported catch (points), and the model's.",
                 "catch",
                 each(plots.catch_fit, fit, fitted.fleet.values),
+                large=True,
             ),
         ],
     )

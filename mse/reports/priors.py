@@ -16,7 +16,7 @@ def _answer(priors: Priors) -> Section:
         "The answer",
         [
             Text(f"{kept:,} of {total:,} life histories pass every filter.", "lead"),
-            *([Text(priors.used)] if priors.used else []),
+            *([Text(f"Data used. {priors.used}")] if priors.used else []),
             *warnings_of(priors.notes),
             grid("Lognormal priors, with their keys in priors.toml.", prior_table(priors)),
         ],
@@ -24,13 +24,15 @@ def _answer(priors: Priors) -> Section:
 
 
 def _draws(priors: Priors) -> Section:
+    # Whole numbers of four digits would be written as years are.
+    filters = priors.filters.astype({"tested": float, "kept": float})
     draws = Section(
         "The draws",
         [
             grid(
                 "Draws tested against each condition, the share that passed, and those kept by it "
                 "and all before it.",
-                priors.filters[["condition", "tested", "share_passed", "kept"]],
+                filters[["condition", "tested", "share_passed", "kept"]],
                 percents=["share_passed"],
             ),
             Pictures(
