@@ -26,6 +26,7 @@ _WINDOWS = (0.1, 0.15, 0.25, 0.35)  # shares of the warm-up; the rest tunes the 
 _SETTLING = 0.05  # the share of it that a carried adaptation needs
 _EXTENSIONS = 8  # each of half the planned draws
 _MOST_UNFITTED = 0.08  # the share of coordinates that may be newer than a carried metric
+_MOST_DROP = 100.0  # in log density under new data, beyond which a fresh start is cheaper
 _INDEPENDENT = 0.97  # the correlation of a coordinate with minus its own gradient
 _LEAST_FOR_RETRY = 0.2
 _WARMING = 0.4  # the most of the remaining effort that a warm-up may take
@@ -119,10 +120,11 @@ def _resumed(
     positions = np.ascontiguousarray(
         np.where(places >= 0, state["positions"][:, places], problem.start)
     )
-    if (
-        known.sum() < len(old.centre)
-        or not np.isfinite(log_densities(problem.target, positions)).all()
-    ):
+    if known.sum() < len(old.centre):
+        return None
+    # New catches can crash the stock that a chain was left at. On that cliff it would never move.
+    least = state["heights"] - _MOST_DROP
+    if not (log_densities(problem.target, positions) > least).all():
         return None
     return _Chains(problem, metric, positions, state["step_size"], plan, random)
 
@@ -170,6 +172,7 @@ def _carry(chains: _Chains, drawn: list[Chain], unfitted: int, state: dict[str, 
         metric._asdict(),
         layout=chains.problem.layout(),
         positions=chains.positions,
+        heights=log_densities(chains.problem.target, chains.positions),
         step_size=chains.step_size,
         unfitted=unfitted,
     )

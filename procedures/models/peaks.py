@@ -49,5 +49,6 @@ def chains_from(
     return start._asdict() | {
         "layout": exact.layout(),
         "positions": dispersed_starts(exact, start, chains, random),
+        "heights": -np.inf,  # these starts are for the new data already
         "step_size": 0.25,
     }

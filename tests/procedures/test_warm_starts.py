@@ -1,9 +1,11 @@
 """A warm start must not keep the loop on a peak that later data have left behind."""
 
 import numpy as np
+import pytest
 
 from benchmarks.workloads import study
 from mse.loop.closed_loop import closed_loop
+from mse.loop.contracts import FitStatus
 from mse.loop.truth import Preparation
 from mse.running.blocks import Job, condition
 from mse.studies.study import load_study
@@ -40,3 +42,16 @@ def test_a_first_fit_finds_the_peak_of_a_slow_stock():
         data = trial.replicates.observations(row, through)
         first, full = (assess(settings, data, None, own).solution for own in ({}, None))
         assert full.diagnostics["log_density"] - first.diagnostics["log_density"] < 1e-3
+
+
+@pytest.mark.slow
+def test_chains_start_afresh_when_new_catches_crash_their_stock():
+    """Each of these replicates has a decision at which a carried chain falls by thousands."""
+    loaded = load_study("striped-marlin-bspm")
+    trial = condition(
+        Job.of(loaded, "marlin (steepness=0.8, natural_mortality=0.4)"),
+        Preparation(),
+        np.array([18, 22, 36, 45]),
+    )
+    status = closed_loop(loaded.procedures["bspm"], trial).groups[""]["fit_status"]
+    assert set(status[status > 0]) == {FitStatus.CONVERGED}
